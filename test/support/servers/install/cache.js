@@ -1,0 +1,13 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+
+// Not under root's home: Cyrus runs its programs as nobody.
+const cache = process.env.IMAP_URL_CACHE ?? '/var/cache/imap-url';
+
+export const cachePath = (name) => join(cache, name);
+
+/** The folder of something that the interop set-up installs. */
+export function installed(name) {
+  if (existsSync(cachePath(name))) return cachePath(name);
+  throw new Error(`${cachePath(name)} is missing. Run: node test/support/setup.js interop`);
+}

@@ -1,0 +1,15 @@
+// Runs in a fresh clone, so nothing that it imports may come from node_modules.
+import { installInterop } from './servers/install/interop.js';
+import { installNpmPackages } from './servers/install/npm-packages.js';
+import { hasProgram } from './servers/install/shell.js';
+import { installSystemPackages } from './servers/install/system-packages.js';
+
+try {
+  installNpmPackages();
+  const programs = { dovecot: 'dovecot-imapd', openssl: 'openssl' };
+  installSystemPackages(Object.keys(programs).flatMap((name) => (hasProgram(name) ? [] : programs[name])));
+  if (process.argv[2] === 'interop') installInterop();
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
+}

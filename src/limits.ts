@@ -1,0 +1,25 @@
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+/** IMAP's numbers are unsigned and 32 bits wide (RFC 3501 section 9). */
+export const MAX_NUMBER = 0xffffffff;
+
+/** The fixed limits on what a URL or a server may ask of us. docs/limits.md lists them. */
+export const LIMITS = {
+  urlLength: 65_536,
+  searchDepth: 100,
+  /** Some servers take no longer line (RFC 2683 section 3.2.1.5). */
+  commandLineBytes: 1000,
+  replyLineBytes: 32 * MIB,
+  replyLineTokens: 500_000,
+  /** What a reply may hold besides the content that was asked for. */
+  replyOverheadBytes: 32 * MIB,
+  matches: 2_000_000,
+  mailboxes: 200_000,
+  mimeDepth: 100,
+  referrals: 5,
+  saslRounds: 16,
+  scramIterations: 1_000_000,
+  /** A reply that arrives more slowly than this is not progress. */
+  bytesPerSecond: 1000,
+} as const;

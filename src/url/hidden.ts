@@ -1,0 +1,9 @@
+/** What a parsed URL remembers but never shows, in JSON or to `inspect`. */
+
+import type { UrlAuth } from './types.js';
+
+/** The password that stood in a URL, by parsed value. */
+export const passwords = new WeakMap<object, string>();
+
+/** A token signs the URL's very spelling, so a signed URL keeps it, beside our own spelling of the same parts. */
+export const spellings = new WeakMap<UrlAuth, { given: string; ours: string }>();

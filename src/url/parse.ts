@@ -1,0 +1,71 @@
+import { ImapUrlError } from '../errors.js';
+import { parseServer } from './authority.js';
+import { passwords, spellings } from './hidden.js';
+import { cleanText } from './pasted.js';
+import { parsePathQuery } from './path.js';
+import { percentDecode, percentEncode } from './percent.js';
+import { resolveReference } from './reference.js';
+import { serialize } from './serialize.js';
+import { fail, slice, type Span, splitAt } from './span.js';
+import { parseThunderbird, THUNDERBIRD_PATH } from './thunderbird.js';
+import type { ImapUrl, ImapUrlInput, ParseOptions } from './types.js';
+
+const SCHEME = /^[a-z][a-z0-9+.-]*:/i;
+
+/** Parses an IMAP URL, or a reference relative to `base`. Throws `INVALID_URL` with the spot and the fix. */
+export function parseImapUrl(url: ImapUrlInput, options?: ParseOptions): ImapUrl {
+  const { base, strict = false, relativePaths = false } = options ?? {};
+  const span = toSpan(url, strict);
+  if (SCHEME.test(span.text) || base === undefined) return parseAbsolute(span, strict);
+
+  const baseSpan = toSpan(base, strict);
+  try {
+    parseAbsolute(baseSpan, strict);
+  } catch (error) {
+    throw new ImapUrlError('INVALID_URL', `The base is wrong. ${(error as Error).message}`);
+  }
+  return parseAbsolute(resolveReference(span, baseSpan.text, relativePaths), strict);
+}
+
+function toSpan(url: ImapUrlInput, strict: boolean): Span {
+  if (typeof url === 'string') return cleanText(url, strict);
+  if (typeof url !== 'object' || url === null) {
+    throw new ImapUrlError('INVALID_URL', 'An IMAP URL must be a string, a URL, or a value from parseImapUrl.');
+  }
+  if ('href' in url) return cleanText(String(url.href), strict);
+  // Parts go through the grammar like any text, so there is one set of checks.
+  const text = serialize(url);
+  const password = passwords.get(url);
+  if (password === undefined) return cleanText(text, strict);
+  return cleanText(
+    text.replace(/(?=;AUTH=|@)/, () => `:${percentEncode(password)}`),
+    strict,
+  );
+}
+
+// imapurl = "imap://" iserver ipath-query
+function parseAbsolute(span: Span, strict: boolean): ImapUrl {
+  const [start, scheme = '', authority = ''] =
+    (strict ? /^(imap:\/\/)([^/?]*)/i : /^(imaps?:\/\/)([^/?]*)/i).exec(span.text) ??
+    fail(span, `start the URL with imap://${strict ? '' : ' or imaps://'}, or give a base for a reference`);
+  const imaps = scheme.length === 'imaps://'.length;
+  const { server, password } = parseServer({ text: authority, at: span.at + scheme.length }, imaps, strict);
+
+  const rest = slice(span, start.length);
+  const [path, query] = splitAt(rest, rest.text.indexOf('?'));
+  const url =
+    !strict && THUNDERBIRD_PATH.test(path.text)
+      ? parseThunderbird(server, path, query)
+      : parsePathQuery(server, path, query, strict);
+
+  if (password?.text) passwords.set(url, percentDecode(password, 'the password'));
+  if (url.kind === 'message' && url.urlauth?.token !== undefined) {
+    spellings.set(url.urlauth, { given: withoutPassword(span, password), ours: serialize(url) });
+  }
+  return url;
+}
+
+function withoutPassword({ text, at }: Span, password: Span | undefined): string {
+  if (!password) return text;
+  return text.slice(0, password.at - at - 1) + text.slice(password.at - at + password.text.length);
+}

@@ -74,10 +74,12 @@ service imap-login {
 `;
 }
 
-function only23({ usersFile, certificate }: DovecotSettings): string {
+function only23({ usersFile, mechanisms, certificate }: DovecotSettings): string {
   return `mail_location = sdbox:~/mail
 auth_username_format = %u
 passdb {
+  # Or a password would pass for an access token, which it does not in 2.4.
+  mechanisms = none ${mechanisms.filter((name) => !/oauth/i.test(name)).join(' ')}
   driver = passwd-file
   args = ${usersFile}
 }

@@ -1,6 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
 import { chown, mkdir, rm } from 'node:fs/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ImapUrlError } from '../errors.js';
 import type { Certificate } from './certificate.js';
 import {
@@ -10,11 +9,9 @@ import {
   type DovecotSettings,
   type DovecotVersion,
 } from './dovecot-config.js';
-import { awaitGreeting, listenOnFreePorts } from './listening.js';
-import { runProgram, searchPath } from './programs.js';
-import { isRunning, type Sandbox } from './sandbox.js';
-
-const START_TIMEOUT = 30_000;
+import { greetsOn, listenOnFreePorts, portReleased } from './listening.js';
+import { runProgram } from './programs.js';
+import type { Sandbox } from './sandbox.js';
 
 export interface Launch {
   executable: string;
@@ -68,27 +65,19 @@ export class Dovecot {
   /** Drops every connection, and comes back on the same ports with the same mail. */
   async restart(): Promise<void> {
     await this.#sandbox.kill(this.#master!);
-    // The ports are free only once the last child has gone.
-    while (await awaitGreeting(this.settings.port, START_TIMEOUT)) await sleep(5);
+    await portReleased(this.settings.port);
     await this.#start();
   }
 
   async #start(): Promise<void> {
-    const sandbox = this.#sandbox;
-    await rm(this.settings.runDirectory, { recursive: true, force: true, maxRetries: 3 });
-    const logStart = sandbox.log().length;
-    const log = (): string => sandbox.log().slice(logStart);
-    const master = await sandbox.start(this.#executable, ['-F', '-c', this.configFile], { PATH: searchPath() });
-    this.#master = master;
-
-    const deadline = Date.now() + START_TIMEOUT;
-    while (isRunning(master) && !log().includes('Fatal:') && Date.now() < deadline) {
+    const { runDirectory, port } = this.settings;
+    await rm(runDirectory, { recursive: true, force: true, maxRetries: 3 });
+    this.#master = await this.#sandbox.start({
+      name: 'Dovecot',
+      command: [this.#executable, '-F', '-c', this.configFile],
       // Until Dovecot has logged its start, whatever answers on the port may be another server.
-      if (log().includes('starting up') && (await awaitGreeting(this.settings.port, 1000))) return;
-      await sleep(10);
-    }
-    await sandbox.kill(master);
-    throw new ImapUrlError('CONNECTION_FAILED', `Dovecot did not start. Its log:\n${log().trimEnd()}`);
+      isReady: async (log) => log.includes('starting up') && (await greetsOn(port)),
+    });
   }
 }
 

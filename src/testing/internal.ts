@@ -1,5 +1,6 @@
 export { createCertificate } from './certificate.js';
 export { Dovecot } from './dovecot.js';
-export { awaitGreeting, listenOnFreePorts } from './listening.js';
+export { greetsOn, listenOnFreePorts, portReleased } from './listening.js';
+export { searchPath } from './programs.js';
 export { Sandbox } from './sandbox.js';
 export { createTestServer, parseAddress } from './test-server.js';

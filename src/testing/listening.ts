@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const ATTEMPTS = 5;
 
@@ -25,10 +26,10 @@ async function freePorts(count: number): Promise<number[]> {
   return ports;
 }
 
-/** Whether an IMAP server on this loopback port says that it is ready, within `timeout` milliseconds. */
-export function awaitGreeting(port: number, timeout: number): Promise<boolean> {
+/** Whether an IMAP server on this loopback port says that it is ready. */
+export function greetsOn(port: number): Promise<boolean> {
   return new Promise((resolve) => {
-    const socket = connect({ host: '127.0.0.1', port, timeout });
+    const socket = connect({ host: '127.0.0.1', port, timeout: 2000 });
     socket.once('data', (greeting) => {
       // Dovecot sends a bare OK while it is still waiting for its authentication process.
       resolve(greeting.includes('* OK [CAPABILITY '));
@@ -37,4 +38,18 @@ export function awaitGreeting(port: number, timeout: number): Promise<boolean> {
     socket.on('timeout', () => socket.destroy());
     socket.on('error', () => {}).on('close', () => resolve(false));
   });
+}
+
+/** Waits, for a few seconds at most, until the last child of a killed server has let go of its port. */
+export async function portReleased(port: number): Promise<void> {
+  for (let attempt = 0; attempt < 500; attempt++) {
+    const probe = createServer().listen(port, '127.0.0.1');
+    try {
+      await once(probe, 'listening');
+      await once(probe.close(), 'close');
+      return;
+    } catch {
+      await sleep(10);
+    }
+  }
 }

@@ -4,6 +4,11 @@ import { chmodSync, closeSync, mkdtempSync, openSync, readFileSync, writeFileSyn
 import type { Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ImapUrlError } from '../errors.js';
+import { searchPath } from './programs.js';
+
+const START_TIMEOUT = 30_000;
 
 // Each input line lists the live process groups. The input ends however Node ends, SIGKILL included.
 // A process that is still dying can add a file while the folder is being removed, hence the second try.
@@ -12,6 +17,15 @@ while read -r line; do groups=$line; done
 for group in $groups; do kill -s KILL -- "-$group"; done
 rm -rf "$1" || { sleep 1; rm -rf "$1"; }
 `;
+
+interface Daemon {
+  name: string;
+  /** It must stay in the foreground, and log to its standard error or to `logFile`. */
+  command: [string, ...string[]];
+  env?: NodeJS.ProcessEnv;
+  /** Asked until it says yes, with what has been logged since the start. */
+  isReady: (log: string) => boolean | Promise<boolean>;
+}
 
 /** A temporary folder and the daemons that run in it. Neither outlives this process, nor keeps it alive. */
 export class Sandbox {
@@ -49,13 +63,27 @@ export class Sandbox {
     return readFileSync(this.logFile, { encoding: 'utf8', flag: 'a+' });
   }
 
-  /** Starts a daemon in a process group of its own, so that its children can be ended with it. */
-  async start(command: string, args: string[], env: NodeJS.ProcessEnv = {}): Promise<ChildProcess> {
+  /** Starts a daemon and waits until it is ready. A failure shows what it logged. */
+  async start({ name, command, env, isReady }: Daemon): Promise<ChildProcess> {
+    const logStart = this.log().length;
+    const log = (): string => this.log().slice(logStart);
+    const daemon = await this.#spawn(command, env);
+    const deadline = Date.now() + START_TIMEOUT;
+    while (isRunning(daemon) && !/Fatal:|address already in use/i.test(log()) && Date.now() < deadline) {
+      if (await isReady(log())) return daemon;
+      await sleep(10);
+    }
+    await this.kill(daemon);
+    throw new ImapUrlError('CONNECTION_FAILED', `${name} did not start. Its log:\n${log().trimEnd()}`);
+  }
+
+  /** Each daemon leads a process group of its own, so that its children can be ended with it. */
+  async #spawn([program, ...args]: Daemon['command'], env: Daemon['env']): Promise<ChildProcess> {
     const log = openSync(this.logFile, 'a');
-    const daemon = spawn(command, args, {
+    const daemon = spawn(program, args, {
       detached: true,
       stdio: ['ignore', log, log],
-      env: { ...process.env, ...env },
+      env: { ...process.env, PATH: searchPath(), ...env },
     });
     closeSync(log);
     await once(daemon, 'spawn');
@@ -89,7 +117,7 @@ export class Sandbox {
   }
 }
 
-export function isRunning(child: ChildProcess): boolean {
+function isRunning(child: ChildProcess): boolean {
   return child.exitCode === null && child.signalCode === null;
 }
 

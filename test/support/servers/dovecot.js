@@ -1,22 +1,28 @@
-import { execFile } from 'node:child_process';
-import { promisify } from 'node:util';
 import { internal } from 'imap-url/testing';
+import { dovecotFeatures } from './dovecot-features.js';
+import { run } from './run.js';
+import { trixieProgram } from './trixie.js';
 
 export async function launchDovecot(sandbox, options) {
-  const { users, mechanisms, certificate, config } = options;
-  const peter = (version) => `namespace peter {
-  prefix = ~peter/
-  separator = /
-  list = children
-  ${version === '2.3' ? 'location = sdbox:~/peter' : 'mail_path = ~/peter'}
-}`;
-  const { server, loader } = await internal.Dovecot.launch(sandbox, {
-    executable: 'dovecot',
-    users,
-    mechanisms,
-    certificate,
-    config: ({ version }) => `${peter(version)}\n${config}`,
-  });
+  const { kind, users, mechanisms, certificate, tokens, kerberos, urlauth, binary, capabilities } = options;
+  const program = (name) => (kind === 'dovecot24' ? trixieProgram(sandbox, name) : name);
+  const masters = sandbox.write('masters', `admin:{PLAIN}${users.admin}::::::nodelay=y\n`);
+  const config = ({ version, port }) => {
+    const feature = dovecotFeatures[version];
+    const parts = [
+      feature.peter(),
+      feature.master(masters),
+      tokens && feature.oauth(sandbox, tokens.keyFolder),
+      mechanisms.includes('EXTERNAL') && certificate && feature.external(certificate.certFile),
+      kerberos && feature.gssapi(kerberos),
+      urlauth && feature.urlauth(port),
+      capabilities ? feature.capabilities(capabilities) : binary === false && feature.noBinary(),
+      options.config,
+    ];
+    return parts.filter(Boolean).join('\n');
+  };
+  const launch = { executable: program('dovecot'), users, mechanisms, certificate, config };
+  const { server, loader } = await internal.Dovecot.launch(sandbox, launch);
   return {
     port: server.settings.port,
     tlsPort: server.settings.tlsPort || undefined,
@@ -25,7 +31,7 @@ export async function launchDovecot(sandbox, options) {
     async setUidValidity(owners, mailbox, uidValidity) {
       const list = sandbox.write('owners', owners.map((user) => `${user}\n`).join(''));
       const update = ['mailbox', 'update', '-F', list, '--uid-validity', String(uidValidity), mailbox];
-      await promisify(execFile)('doveadm', ['-c', loader.configFile, ...update]);
+      await run([program('doveadm'), '-c', loader.configFile, ...update]);
     },
   };
 }

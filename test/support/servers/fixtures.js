@@ -12,15 +12,17 @@ const mailboxes = JSON.parse(readFixture('mailboxes.json')).map((mailbox) => ({
 
 export const fixtureMessages = Object.fromEntries(mailboxes.map(({ name, messages }) => [name, messages]));
 
+const mailboxesOf = (user) => mailboxes.filter(({ users }) => users === 'all' || users.includes(user));
+
+export const mailboxNamesOf = (user) => mailboxesOf(user).map(({ name }) => name);
+
 const FILLER = 'From: filler@imap-url.invalid\r\n\r\nThis message only uses up a UID.\r\n';
 
 /** Gives each user a copy of their mailboxes. IMAP cannot set a UIDVALIDITY, so that is left to the server's kind. */
 export async function loadFixtures(users, session, setUidValidity) {
   for (const user of users) {
     await session(user, async (run) => {
-      for (const mailbox of mailboxes) {
-        if (mailbox.users === 'all' || mailbox.users.includes(user)) await fill(run, mailbox);
-      }
+      for (const mailbox of mailboxesOf(user)) await fill(run, mailbox);
     });
   }
   for (const { name, users: owners, uidValidity } of mailboxes) {

@@ -1,18 +1,21 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { createInterface } from 'node:readline';
+import { promisify } from 'node:util';
 
 /** A bare IMAP client for what imapflow lacks: MULTIAPPEND, and commands of a server's own. */
 export async function openSession({ host, port }) {
   const socket = connect({ host, port, noDelay: true });
   await once(socket, 'connect');
+  // A failure reaches the caller through the next read or write.
+  socket.on('error', () => {});
   const lines = createInterface({ input: socket, crlfDelay: Infinity })[Symbol.asyncIterator]();
   const readLine = async () => {
     const { done, value } = await lines.next();
     if (done) throw new Error('The server closed the connection');
     return value;
   };
-  const write = async (bytes) => socket.write(bytes) || once(socket, 'drain');
+  const write = promisify(socket.write.bind(socket));
 
   /** Sends a command, given whole or as an iterable of pieces, and gives the reply. Throws unless it is OK. */
   async function run(command) {
@@ -61,4 +64,15 @@ export function* multiAppend(mailbox, messages) {
 
 export async function ensureMailbox(run, mailbox) {
   await run(`STATUS ${quoteMailbox(mailbox)} (MESSAGES)`).catch(() => run(`CREATE ${quoteMailbox(mailbox)}`));
+}
+
+const BATCH = 1000;
+
+/** Appends `makeRaw(0)` to `makeRaw(count - 1)`, making each only when it is sent. */
+export async function fillMailbox(run, mailbox, count, makeRaw) {
+  function* batch(first) {
+    for (let index = first; index < Math.min(first + BATCH, count); index++) yield makeRaw(index);
+  }
+  await ensureMailbox(run, mailbox);
+  for (let first = 0; first < count; first += BATCH) await run(multiAppend(mailbox, batch(first)));
 }

@@ -1,15 +1,34 @@
 import { internal } from 'imap-url/testing';
 import { ImapFlow } from 'imapflow';
+import { createTokenIssuer } from './access-tokens.js';
+import { createClientCertificate } from './client-certificate.js';
+import { launchCyrus } from './cyrus.js';
 import { launchDovecot } from './dovecot.js';
 import { defaultPasswords, fixtureMessages, loadFixtures } from './fixtures.js';
-import { withSession } from './imap-session.js';
+import { fillMailbox, withSession } from './imap-session.js';
+import { startKerberos } from './kerberos.js';
+import { useRunning } from './running.js';
 
-const launchers = { dovecot: launchDovecot };
+const launchers = { dovecot: launchDovecot, dovecot24: launchDovecot, cyrus: launchCyrus };
 const HOSTNAMES = ['minbari.example.org', 'psicorp.example.org'];
 
+/**
+ * One interface over every server that the suite runs against.
+ *
+ * - `kind`: a key of `launchers`. Default: IMAP_SERVER, else `dovecot`.
+ * - `address`: a running server to use instead. Default, unless `kind` is given: IMAP_SERVER_ADDRESS.
+ * - `users`: names and passwords beside those of fixtures/users.json, where `admin` may log in as anyone.
+ * - `fixtures`: whether to load fixtures/mailboxes.json. Default true.
+ * - `tls`: STARTTLS and a port for implicit TLS. Default false, so that a proxy can read the wire.
+ * - `mechanisms`: the SASL list. OAuth brings `accessToken`, GSSAPI `kerberos`; EXTERNAL needs `tls`.
+ * - `urlauth`: turns URLAUTH on in Dovecot. Cyrus always has it.
+ * - `binary: false` hides BINARY, and `capabilities` replaces the list.
+ * - `config`: more configuration, in the server's own format.
+ */
 export async function startServer(options = {}) {
   const { kind = process.env.IMAP_SERVER ?? 'dovecot', tls = false, fixtures = true, config = '' } = options;
   const { mechanisms = ['PLAIN', 'LOGIN', 'ANONYMOUS'] } = options;
+  const { address = options.kind ? undefined : process.env.IMAP_SERVER_ADDRESS } = options;
   if (!launchers[kind]) throw new Error(`No server of kind "${kind}". Use ${Object.keys(launchers).join(', ')}.`);
   const users = { ...defaultPasswords, ...options.users };
   const passwordOf = (user) => users[user] ?? 'anonymous@imap-url.invalid';
@@ -22,17 +41,37 @@ export async function startServer(options = {}) {
 
   try {
     const certificate = tls ? await internal.createCertificate(sandbox, HOSTNAMES) : undefined;
-    const launched = await launchers[kind](sandbox, { ...options, kind, users, mechanisms, certificate, config });
+    const tokens = mechanisms.some((name) => name.includes('OAUTH')) ? createTokenIssuer(sandbox) : undefined;
+    const kerberos = mechanisms.includes('GSSAPI') ? await startKerberos(sandbox) : undefined;
+    const capabilities = options.capabilities && [options.capabilities].flat().join(' ').split(' ');
+    const resolved = {
+      ...options,
+      kind,
+      users,
+      mechanisms,
+      certificate,
+      tokens,
+      kerberos,
+      capabilities,
+      fixtures,
+      config,
+    };
+    const launched = address ? useRunning(address, options) : await launchers[kind](sandbox, resolved);
     const { loader, restart, setUidValidity } = launched;
     const session = (user, work) => withSession(loader, user, passwordOf(user), work);
-    if (fixtures) await loadFixtures([...Object.keys(users), 'anonymous'], session, setUidValidity);
+    if (fixtures && !address) await loadFixtures([...Object.keys(users), 'anonymous'], session, setUidValidity);
     return {
       ...(await internal.createTestServer({ ...launched, users, ca: certificate?.ca, stop })),
       kind,
       ca: certificate?.ca,
       passwords: users,
       fixtures: fixtures ? fixtureMessages : {},
+      kerberos: kerberos && { env: kerberos.env, wrongEnv: kerberos.wrongEnv },
+      accessToken: tokens?.accessToken,
+      clientCertificate: (user) => createClientCertificate(sandbox, certificate, user),
+      log: () => sandbox.log(),
       restart,
+      bulk: (user, mailbox, count, makeRaw) => session(user, (run) => fillMailbox(run, mailbox, count, makeRaw)),
       async admin(user = 'alice') {
         const auth = { user, pass: passwordOf(user) };
         const client = new ImapFlow({

@@ -1,0 +1,110 @@
+import { SERVICE_HOST } from './kerberos.js';
+
+// Dovecot 2.3 can replace its list, but not take one item out of it.
+const CAPABILITIES_WITHOUT_BINARY =
+  'IMAP4rev1 SASL-IR LOGIN-REFERRALS ID ENABLE IDLE SORT MULTIAPPEND UNSELECT CHILDREN NAMESPACE UIDPLUS ' +
+  'LIST-EXTENDED CONDSTORE QRESYNC ESEARCH ESORT SEARCHRES WITHIN LIST-STATUS MOVE LITERAL+';
+
+/** Configuration for each feature beyond the kit's, in both of Dovecot's formats. */
+export const dovecotFeatures = {
+  2.3: {
+    // A mailbox name may begin with ~ only as the prefix of a namespace.
+    peter: () => `namespace peter {
+  prefix = ~peter/
+  separator = /
+  list = children
+  location = sdbox:~/peter
+}`,
+    master: (usersFile) => `passdb {
+  driver = passwd-file
+  master = yes
+  args = ${usersFile}
+  result_success = continue
+}`,
+    oauth: (sandbox, keyFolder) => `passdb {
+  driver = oauth2
+  mechanisms = oauthbearer xoauth2
+  args = ${sandbox.write(
+    'oauth2.conf',
+    `introspection_mode = local\nlocal_validation_key_dict = fs:posix:prefix=${keyFolder}/\nusername_attribute = sub\n`,
+  )}
+}`,
+    external: (caFile) => `ssl_ca = <${caFile}
+ssl_verify_client_cert = yes
+ssl_require_crl = no
+auth_ssl_username_from_cert = yes
+passdb {
+  driver = static
+  mechanisms = external
+  args = nopassword=y
+}`,
+    gssapi: ({ config, keytab }) => `import_environment = KRB5_CONFIG=${config} KRB5RCACHETYPE=none
+auth_krb5_keytab = ${keytab}
+auth_gssapi_hostname = ${SERVICE_HOST}
+auth_username_format = %n`,
+    urlauth: (port) => `imap_urlauth_host = localhost
+imap_urlauth_port = ${port}
+mail_attribute_dict = file:%h/attributes
+service imap-urlauth-login {
+  chroot =
+}`,
+    capabilities: (list) => `imap_capability = ${list.join(' ')}`,
+    noBinary: () => `imap_capability = ${CAPABILITIES_WITHOUT_BINARY}`,
+  },
+
+  2.4: {
+    peter: () => `namespace peter {
+  prefix = ~peter/
+  separator = /
+  list = children
+  mail_path = ~/peter
+}`,
+    master: (usersFile) => `passdb masters {
+  driver = passwd-file
+  master = yes
+  passwd_file_path = ${usersFile}
+  result_success = continue
+}`,
+    oauth: (sandbox, keyFolder) => `oauth2 {
+  introspection_mode = local
+  username_attribute = sub
+  oauth2_local_validation {
+    dict fs {
+      fs posix {
+        prefix = ${keyFolder}/
+      }
+    }
+  }
+}`,
+    external: (caFile) => `ssl_server_ca_file = ${caFile}
+ssl_server_request_client_cert = yes
+ssl_server_require_crl = no
+auth_ssl_username_from_cert = yes
+passdb external {
+  driver = static
+  mechanisms_filter = external
+  fields {
+    nopassword = yes
+  }
+}`,
+    gssapi: ({ config, keytab }) => `import_environment {
+  KRB5_CONFIG = ${config}
+  KRB5RCACHETYPE = none
+}
+auth_krb5_keytab = ${keytab}
+auth_gssapi_hostname = ${SERVICE_HOST}
+auth_username_format = %{user | username}`,
+    urlauth: (port) => `imap_urlauth_host = localhost
+imap_urlauth_port = ${port}
+mail_attribute {
+  dict file {
+    path = %{home}/attributes
+  }
+}
+service imap-urlauth-login {
+  chroot =
+}`,
+    capabilities: (list) => `imap_capability = ${list.join(' ')}`,
+    noBinary: () => 'imap_capability {\n  BINARY = no\n}',
+  },
+};

@@ -14,6 +14,8 @@ export const LIMITS = {
   replyLineTokens: 500_000,
   /** What a reply may hold besides the content that was asked for. */
   replyOverheadBytes: 32 * MIB,
+  /** Lines in one reply that answer nothing, such as flag changes by other clients. */
+  chatterBytes: 16 * MIB,
   matches: 2_000_000,
   mailboxes: 200_000,
   mimeDepth: 100,

@@ -1,0 +1,72 @@
+import { invalidOption } from '../errors.js';
+import type { Credentials, CredentialsRequest, SaslMechanism } from '../options.js';
+import { isPort } from '../url/host.js';
+import type { ImapUrl } from '../url/types.js';
+import { matchesHost, parseHostPattern } from './host-pattern.js';
+import { isBuiltIn } from './mechanisms/index.js';
+
+/** Checks the caller's credentials, and gives a copy whose host is normalized. */
+export function checkCredentials(given: Credentials): Credentials {
+  if (typeof given !== 'object' || given === null) invalidOption('credentials', 'must be { host, user, password }');
+  const { port, user, password, accessToken, authzid, mechanisms } = given;
+  const host = parseHostPattern(given.host, 'credentials.host');
+  if (port !== undefined && !isPort(port)) invalidOption('credentials.port', 'must be a number from 1 to 65535');
+  if (!user) invalidOption('credentials.user', 'is required');
+  // A control character would pass for a separator in a SASL message.
+  checkText('user', user, /[\0-\x1f]/);
+  checkText('authzid', authzid, /[\0-\x1f]/);
+  checkText('accessToken', accessToken, /[\0-\x1f]/);
+  checkText('password', password, /\0/);
+  if (mechanisms !== undefined && !(Array.isArray(mechanisms) && mechanisms.every(isMechanism))) {
+    invalidOption('credentials.mechanisms', 'must list built-in mechanisms by name, and your own as { name, start }');
+  }
+  return { host, port, user, password, accessToken, authzid: authzid || undefined, mechanisms };
+}
+
+function checkText(key: string, value: unknown, forbidden: RegExp): void {
+  if (value !== undefined && (typeof value !== 'string' || forbidden.test(value))) {
+    invalidOption(`credentials.${key}`, 'must be a string without control characters');
+  }
+}
+
+function isMechanism(mechanism: string | SaslMechanism): boolean {
+  if (typeof mechanism === 'string') return isBuiltIn(mechanism);
+  return (
+    typeof mechanism?.start === 'function' && typeof mechanism.name === 'string' && /^[\w-]+$/.test(mechanism.name)
+  );
+}
+
+/** Whose credentials a URL calls for. Undefined means an anonymous login (RFC 5092 section 3.2). */
+export function credentialsRequest(url: ImapUrl): CredentialsRequest | undefined {
+  const { host, port, user, mechanism } = url;
+  const access = signedAccess(url);
+  // A signed URL's user owns the mailbox; who logs in follows from the access identifier (section 3.3).
+  if (access !== undefined) return { host, port, user: /^user\+(.*)/s.exec(access)?.[1], mechanism: undefined };
+  if (mechanism === 'ANONYMOUS' || (user ?? mechanism) === undefined) return undefined;
+  return { host, port, user, mechanism };
+}
+
+export function signedAccess(url: ImapUrl): string | undefined {
+  return url.kind === 'message' ? url.urlauth?.access : undefined;
+}
+
+/** The entry that may be used for the URL, if any. */
+export function chooseCredentials(
+  url: ImapUrl,
+  { host, port, user }: CredentialsRequest,
+  entries: readonly Credentials[],
+): Credentials | undefined {
+  const bound = entries.filter((entry) => (entry.port ?? port) === port && matchesHost(entry.host, host));
+  const named = bound.find((entry) => identityOf(entry) === user);
+  const access = signedAccess(url);
+  if (access === undefined) return user === undefined ? bound[0] : named;
+  // A submit server acts for users: it is neither the owner nor the user that the access identifier names.
+  const other = (entry: Credentials): boolean =>
+    identityOf(entry) !== url.user && access !== `submit+${identityOf(entry)}`;
+  return named ?? (access.startsWith('submit+') ? bound.find(other) : undefined) ?? bound[0];
+}
+
+/** The authorization identity, which is what a URL's user names (RFC 5092 section 3.2). */
+export function identityOf({ user, authzid }: Credentials): string {
+  return authzid ?? user;
+}

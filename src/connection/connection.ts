@@ -1,0 +1,242 @@
+import type { Socket } from 'node:net';
+import type { Access } from '../auth/access.js';
+import { isLoopbackAddress } from '../auth/addresses.js';
+import { ImapUrlError } from '../errors.js';
+import { LIMITS, MIB } from '../limits.js';
+import type { Client } from './imapflow-client.js';
+import { classifyLine, type Data, type Line, type Status } from './lines.js';
+import { Meter } from './meter.js';
+import { redact } from './redact.js';
+import { connectionFailed, dial, ready, secure, tlsFailed } from './sockets.js';
+import { malformed } from './tokens.js';
+
+/** Reads one command's reply. What it throws closes the connection. */
+export interface Reader {
+  /** The most content that the reply may hold, and so the largest literal. */
+  contentBytes?: number;
+  /** Says whether the line told something new that was asked for. */
+  untagged?(line: Data | Status): boolean;
+  /** Answers a SASL challenge with the next line. */
+  challenge?(text: string): Promise<string>;
+}
+
+export interface ConnectionEvents {
+  /** Every line, asked for or not. */
+  line(line: Data | Status): void;
+  closed(): void;
+}
+
+interface Exchange {
+  reader: Reader;
+  /** The lines still to send. */
+  lines: string[];
+  status?: Status;
+  reject(error: unknown): void;
+}
+
+/** Literals up to this size always pass, so that a small `maxBytes` does not cost the connection. */
+const MIN_LITERAL_BYTES = MIB;
+
+let loaded: typeof import('./imapflow-client.js') | undefined;
+
+/** One socket to a server, which runs one command at a time. Whatever goes wrong below the IMAP level closes it. */
+export class Connection {
+  /** Why it closed. */
+  failure?: ImapUrlError;
+  loopback = false;
+  /** Not counting BYE. */
+  linesReceived = 0;
+  /** What must never show in the server's words. */
+  readonly secrets = new Set<string>();
+  readonly meter = new Meter();
+  readonly #access: Access;
+  readonly #events: ConnectionEvents;
+  #socket?: Socket;
+  #client?: Client;
+  #exchange?: Exchange;
+  #phase: 'greeting' | 'commands' | 'handshake' = 'greeting';
+
+  constructor(access: Access, events: ConnectionEvents) {
+    this.#access = access;
+    this.#events = events;
+  }
+
+  /** The time that imapflow takes to load is not the server's. */
+  get progressAt(): number {
+    return this.#socket || this.failure ? this.meter.progressAt : performance.now();
+  }
+
+  get isBusy(): boolean {
+    return this.#exchange !== undefined;
+  }
+
+  /** Gives the greeting, which may be BYE. */
+  async open(): Promise<Status> {
+    const { Client } = (loaded ??= await import('./imapflow-client.js'));
+    const access = this.#access;
+    let describe = connectionFailed;
+    try {
+      if (this.failure) throw this.failure;
+      this.meter.progress();
+      await ready((this.#socket = dial(access)), 'connect');
+      this.loopback = isLoopbackAddress(this.#socket.remoteAddress ?? '');
+      describe = tlsFailed;
+      if (access.secure) await ready((this.#socket = secure(this.#socket, access)), 'secureConnect');
+    } catch (error) {
+      throw this.close(describe(access, error));
+    }
+
+    const client = (this.#client = new Client(this.#socket, access.secure, {
+      bytes: (count) => this.#guard(() => this.meter.count(count)),
+      line: (line, literals) => this.#guard(() => this.#receive(line, literals)),
+      closed: (error) => this.#lost(error),
+      upgrade: (socket) => (this.#socket = secure(socket, access)),
+    }));
+    return this.#begin([], {}, () => client.connect());
+  }
+
+  /** Runs a command, and gives its tagged status, whatever that is. */
+  run([first = '', ...lines]: readonly string[], reader: Reader = {}): Promise<Status> {
+    return this.#begin(lines, reader, (client) => client.command(first, () => this.#sendUnasked(first)));
+  }
+
+  /** Runs STARTTLS, and the handshake if the server agrees. */
+  async startTls(): Promise<Status> {
+    this.#phase = 'handshake';
+    const status = await this.#begin([], {}, (client) => client.startTls().catch((error) => this.#lost(error)));
+    this.#phase = 'commands';
+    return status;
+  }
+
+  /** The server's words, without secrets. */
+  words(text: string): string {
+    return redact(text, this.secrets);
+  }
+
+  /** Gives the first reason for which the connection was closed. */
+  close(reason: ImapUrlError): ImapUrlError {
+    if (this.failure) return this.failure;
+    this.failure = reason;
+    this.#client?.close();
+    this.#socket?.destroy();
+    this.#exchange?.reject(reason);
+    this.#exchange = undefined;
+    this.#events.closed();
+    return reason;
+  }
+
+  #begin(lines: string[], reader: Reader, send: (client: Client) => Promise<unknown>): Promise<Status> {
+    return new Promise((resolve, reject) => {
+      if (this.failure) throw this.failure;
+      const client = this.#client as Client;
+      const exchange: Exchange = (this.#exchange = { reader, lines, reject });
+      const contentBytes = reader.contentBytes ?? LIMITS.replyOverheadBytes;
+      client.maxLiteralBytes = Math.max(contentBytes, MIN_LITERAL_BYTES);
+      this.meter.begin(reader.contentBytes ?? 0);
+      // imapflow rejects on NO and BAD too, so the status that was read here decides.
+      const finish = (error: unknown): void => {
+        if (!exchange.status) return this.#lost(error);
+        this.#exchange = undefined;
+        resolve(exchange.status);
+      };
+      send(client).then(() => finish(undefined), finish);
+    });
+  }
+
+  /** Sends on for as long as each line ends in a non-synchronizing literal. */
+  #sendUnasked(sent: string): void {
+    for (let line: string | undefined = sent; line?.endsWith('+}');) {
+      line = this.#exchange?.lines.shift();
+      if (line !== undefined) this.#client?.sendLine(line);
+    }
+  }
+
+  #receive(text: string, literals: Buffer[]): string | undefined {
+    const line = classifyLine(text, literals);
+    const exchange = this.#exchange?.status ? undefined : this.#exchange;
+    if (line.kind === 'data' || line.kind === 'status') this.#events.line(line);
+    if (this.#phase === 'greeting') return this.#greeted(line, text, exchange);
+
+    if (line.kind === 'status' && line.result === 'BYE') throw this.#hungUp(line.text);
+    this.linesReceived++;
+
+    if (line.kind === 'continuation') {
+      this.#continue(line.text, exchange);
+    } else if (line.kind === 'data' || (line.kind === 'status' && line.tag === '*')) {
+      if (!exchange?.reader.untagged?.(line)) {
+        this.meter.ignore(literals.reduce((sum, { length }) => sum + length, text.length + 2));
+      }
+    } else if (line.kind === 'status' && exchange && line.tag === this.#client?.tag) {
+      exchange.status = line;
+      if (line.result !== 'BAD') this.meter.progress();
+      return `${line.tag} ${line.result === 'OK' ? 'OK' : 'NO'} -`;
+    } else if (line.text.trim() !== '' || line.kind === 'status') {
+      throw this.#notImap('The server sent a line that answers no command.', text);
+    }
+    return undefined;
+  }
+
+  #greeted(line: Line, text: string, exchange: Exchange | undefined): string {
+    if (!exchange || line.kind !== 'status' || line.tag !== '*') {
+      throw this.#notImap('The greeting is not that of an IMAP server; check the port.', text);
+    }
+    this.#phase = 'commands';
+    exchange.status = line;
+    this.meter.progress();
+    return '* OK -';
+  }
+
+  #continue(text: string, exchange: Exchange | undefined): void {
+    const next = exchange?.lines.shift();
+    if (next !== undefined) {
+      this.#client?.sendLine(next);
+      return this.#sendUnasked(next);
+    }
+    const answer = exchange?.reader.challenge?.(text) ?? malformed('it asks for more of a command that has no more');
+    answer.then(
+      (line) => this.#guard(() => this.#exchange === exchange && !exchange?.status && this.#client?.sendLine(line)),
+      (error) => this.#fail(error),
+    );
+  }
+
+  #guard<Result>(work: () => Result): Result | undefined {
+    try {
+      return this.failure ? undefined : work();
+    } catch (error) {
+      this.#fail(error);
+      return undefined;
+    }
+  }
+
+  #fail(error: unknown): void {
+    if (error instanceof ImapUrlError) this.close(error);
+    else this.#lost(error);
+  }
+
+  /** imapflow's own errors may hold the command, so only a socket's error code is passed on. */
+  #lost(error: unknown): void {
+    if (this.failure) return;
+    const { code, maxSize } = (error ?? {}) as { code?: string; maxSize?: number };
+    if (code === 'LiteralTooLarge') {
+      const message = `The server announces more bytes than were asked for, or than maxBytes allows; stream the URL, or raise maxBytes.`;
+      this.close(new ImapUrlError('TOO_LARGE', message));
+    } else if (code === 'LineTooLarge') {
+      this.close(new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${maxSize} bytes.`));
+    } else if (this.#phase === 'handshake' || code?.startsWith('ERR_SSL_')) {
+      this.close(tlsFailed(this.#access, error ?? new Error('the connection was closed')));
+    } else {
+      this.close(this.#hungUp('', /^E[A-Z]+$/.test(code ?? '') ? ` (${code})` : ''));
+    }
+  }
+
+  #hungUp(text: string, detail = ''): ImapUrlError {
+    const message = `The connection to ${this.#access.host} was lost${detail}; try again.`;
+    return new ImapUrlError('CONNECTION_LOST', message, { serverText: this.words(text) });
+  }
+
+  /** A stray line may be mail that a wrong count has let out, so it is quoted only if it reads as a refusal. */
+  #notImap(message: string, text: string): ImapUrlError {
+    const quotable = this.#phase === 'greeting' || /^(?:\S+ )?(?:NO|BAD) |^Server Unavailable/i.test(text);
+    return new ImapUrlError('PROTOCOL_ERROR', message, { serverText: quotable ? this.words(text) : undefined });
+  }
+}

@@ -1,0 +1,66 @@
+import { type Token, tokenize } from './tokens.js';
+
+/** A line such as `A1 NO [NONEXISTENT] No such mailbox` (RFC 3501 section 7.1). */
+export interface Status {
+  kind: 'status';
+  /** `*` for an untagged line. */
+  tag: string;
+  result: 'OK' | 'NO' | 'BAD' | 'BYE' | 'PREAUTH';
+  /** The response code in upper case, or empty. */
+  code: string;
+  /** What follows the code inside its brackets. */
+  codeData: string;
+  /** All after the result, code included. It may echo a secret: show it only through `redact`. */
+  text: string;
+}
+
+/** A line such as `* 3 FETCH (...)`. */
+export interface Data {
+  kind: 'data';
+  /** Upper-case. */
+  name: string;
+  number?: number;
+  /** The byte string after the name. */
+  rest(): string;
+  tokens(): Token[];
+}
+
+export type Line = Status | Data | { kind: 'continuation'; text: string } | { kind: 'unknown'; text: string };
+
+/** Some servers pad a line with NUL. */
+export const STATUS = /^\0*([^\0 +]+) +(OK|NO|BAD|BYE|PREAUTH)(?: +|\r?$|(?=\[))/i;
+const DATA = /^\0*\* +(?:(\d+) +)?([^ (]+)/;
+// A referral's URL may hold an IPv6 address in brackets.
+const CODE = /^\[([^ \]]+) ?((?:[^[\]]|\[[^[\]]*\])*)/;
+const MAX_STATUS_BYTES = 65_536;
+
+export function classifyLine(line: string, literals: readonly Buffer[]): Line {
+  const status = STATUS.exec(line);
+  if (status) {
+    const [start, tag = '', result = ''] = status;
+    const text = line.slice(start.length, MAX_STATUS_BYTES);
+    const [, code = '', codeData = ''] = CODE.exec(text) ?? [];
+    return {
+      kind: 'status',
+      tag,
+      result: result.toUpperCase() as Status['result'],
+      code: code.toUpperCase(),
+      codeData,
+      text,
+    };
+  }
+  const data = DATA.exec(line);
+  if (data) {
+    const start = data[0].length;
+    const name = data[2]?.toUpperCase() ?? '';
+    return {
+      kind: 'data',
+      name,
+      number: data[1] === undefined ? undefined : Number(data[1]),
+      rest: () => line.slice(start),
+      tokens: () => tokenize(line, start, literals, name === 'FETCH'),
+    };
+  }
+  const text = line.slice(0, MAX_STATUS_BYTES).replace(/^\0+/, '');
+  return text.startsWith('+') ? { kind: 'continuation', text: text.slice(1).trim() } : { kind: 'unknown', text };
+}

@@ -1,0 +1,49 @@
+import { ImapUrlError } from '../errors.js';
+import { LIMITS } from '../limits.js';
+
+/** Counts a reply's bytes, to bound it and to tell progress from trickle and chatter. */
+export class Meter {
+  /** When the connection last made progress, by `performance.now()`. */
+  progressAt = performance.now();
+  /** The bytes of this reply so far. */
+  received = 0;
+  #ignored = 0;
+  #usefulAtProgress = 0;
+  #contentBytes = 0;
+
+  /** Starts on a reply that may hold `contentBytes` of what was asked for. */
+  begin(contentBytes: number): void {
+    this.received = this.#ignored = this.#usefulAtProgress = 0;
+    this.#contentBytes = contentBytes;
+  }
+
+  progress(): void {
+    this.progressAt = performance.now();
+  }
+
+  count(bytes: number): void {
+    // Only earlier bytes are judged, since these have not been told from chatter yet.
+    const useful = this.received - this.#ignored;
+    const elapsed = performance.now() - this.progressAt;
+    if (useful - this.#usefulAtProgress > (elapsed * LIMITS.bytesPerSecond) / 1000) {
+      this.#usefulAtProgress = useful;
+      this.progress();
+    }
+    this.received += bytes;
+    const limit = this.#contentBytes + LIMITS.replyOverheadBytes;
+    if (this.received > limit) {
+      throw new ImapUrlError('TOO_LARGE', `The server's reply is past the limit of ${limit} bytes.`);
+    }
+  }
+
+  /** Notes that bytes already counted told nothing that was asked for. */
+  ignore(bytes: number): void {
+    this.#ignored += bytes;
+    if (this.#ignored > LIMITS.chatterBytes) {
+      throw new ImapUrlError(
+        'PROTOCOL_ERROR',
+        `The server sent more than the limit of ${LIMITS.chatterBytes} bytes that were not asked for.`,
+      );
+    }
+  }
+}

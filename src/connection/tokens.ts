@@ -1,0 +1,109 @@
+import { isUtf8 } from 'node:buffer';
+import { ImapUrlError } from '../errors.js';
+import { LIMITS } from '../limits.js';
+import { quote } from '../plan/step.js';
+
+/** An atom, a string's bytes, NIL, or a list. */
+export type Token = string | Buffer | null | Token[];
+
+const ATOM = /[^ ()"]+/y;
+const SECTION_START = /(?:BODY|BINARY)(?:\.SIZE|\.PEEK)?\[/iy;
+const LITERAL = /~?\{\d+\}\r?\n/y;
+
+/**
+ * Reads the data of an untagged reply from `start` on. `line` is a byte string from which the literals' bytes have
+ * been taken. imapflow's own parser is not used here, because it decodes quoted strings as UTF-8, which changes bytes,
+ * and drops a line that it cannot read, which would pass for a missing message.
+ */
+export function tokenize(line: string, start: number, literals: readonly Buffer[], hasSections: boolean): Token[] {
+  const open: Token[][] = [];
+  let list: Token[] = [];
+  let position = start;
+  let nextLiteral = 0;
+
+  function take(pattern: RegExp): boolean {
+    pattern.lastIndex = position;
+    if (!pattern.test(line)) return false;
+    position = pattern.lastIndex;
+    return true;
+  }
+
+  function literal(): Buffer {
+    return literals[nextLiteral++] ?? malformed('a literal has no bytes');
+  }
+
+  function quoted(): string {
+    const from = position + 1;
+    for (position = from; line[position] !== '"'; position += line[position] === '\\' ? 2 : 1) {
+      if (position >= line.length) malformed('a quoted string is not closed');
+    }
+    const inner = line.slice(from, position++);
+    return inner.includes('\\') ? inner.replace(/\\(["\\])/g, '$1') : inner;
+  }
+
+  /** The rest of an item such as `BODY[HEADER.FIELDS ("From")]<0>`, which is one atom. */
+  function section(): string {
+    let text = '';
+    while (line[position] !== ']') {
+      if (line[position] === '"') text += quote(quoted());
+      else if (line[position] === '{' && take(LITERAL)) text += quote(literal().toString('latin1'));
+      else text += line[position++] ?? malformed('a section is not closed');
+      if (text.length > LIMITS.urlLength) malformed('a section is longer than any URL');
+    }
+    const from = position;
+    take(ATOM);
+    return text + line.slice(from, position);
+  }
+
+  for (let count = 0; position < line.length;) {
+    const from = position;
+    const character = line[position];
+    if (character === ' ') {
+      position++;
+    } else if (++count > LIMITS.replyLineTokens) {
+      throw new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${LIMITS.replyLineTokens} items.`);
+    } else if (character === '(') {
+      position++;
+      const inner: Token[] = [];
+      list.push(inner);
+      open.push(list);
+      list = inner;
+    } else if (character === ')') {
+      position++;
+      list = open.pop() ?? malformed('a parenthesis closes no list');
+    } else if (character === '"') {
+      list.push(Buffer.from(quoted(), 'latin1'));
+    } else if ((character === '{' || character === '~') && take(LITERAL)) {
+      list.push(literal());
+    } else if (hasSections && open.length === 1 && take(SECTION_START)) {
+      list.push(line.slice(from, position) + section());
+    } else {
+      take(ATOM);
+      const atom = line.slice(from, position);
+      list.push(atom.length === 3 && atom.toUpperCase() === 'NIL' ? null : atom);
+    }
+  }
+  if (open.length > 0) malformed('a list is not closed');
+  if (nextLiteral < literals.length) malformed('a literal stands where none can');
+  return list;
+}
+
+export function malformed(problem: string): never {
+  throw new ImapUrlError('PROTOCOL_ERROR', `The server's reply is not IMAP: ${problem}.`);
+}
+
+/** An atom or a string as text. Mail that is not UTF-8 is most often Latin-1. */
+export function textOf(token: Token | undefined): string | undefined {
+  if (token === undefined || token === null || Array.isArray(token)) return undefined;
+  const bytes = typeof token === 'string' ? Buffer.from(token, 'latin1') : token;
+  return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+}
+
+export function numberOf(token: Token | undefined): number | undefined {
+  const text = typeof token === 'string' ? token : textOf(token);
+  return text !== undefined && /^\d{1,15}$/.test(text) ? Number(text) : undefined;
+}
+
+export function listOf(token: Token | undefined): Token[] {
+  return Array.isArray(token) ? token : [];
+}

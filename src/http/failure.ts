@@ -1,0 +1,38 @@
+import type { ImapUrlErrorCode } from '../errors.js';
+import { SECURITY_HEADERS } from './safe-headers.js';
+
+export const STATUS_OF: Record<ImapUrlErrorCode, number> = {
+  INVALID_URL: 400,
+  INVALID_OPTION: 400,
+  HOST_NOT_ALLOWED: 403,
+  CREDENTIALS_REQUIRED: 403,
+  AUTH_FAILED: 403,
+  URLAUTH_DENIED: 403,
+  URLAUTH_EXPIRED: 403,
+  MAILBOX_NOT_FOUND: 404,
+  STALE_URL: 404,
+  MESSAGE_NOT_FOUND: 404,
+  PART_NOT_FOUND: 404,
+  TOO_LARGE: 413,
+  AUTH_UNSUPPORTED: 502,
+  TLS_REQUIRED: 502,
+  TLS_FAILED: 502,
+  CONNECTION_FAILED: 502,
+  CONNECTION_LOST: 502,
+  UNSUPPORTED: 502,
+  SERVER_REFUSED: 502,
+  PROTOCOL_ERROR: 502,
+  BUSY: 503,
+  CLOSED: 503,
+  TIMEOUT: 504,
+};
+
+/** The body is the code alone, since the message tells of servers and accounts. */
+export function failureResponse(code: ImapUrlErrorCode, head: boolean): Response {
+  const headers = {
+    ...SECURITY_HEADERS,
+    'Content-Type': 'text/plain; charset=utf-8',
+    'Cache-Control': 'private, no-store',
+  };
+  return new Response(head ? null : code, { status: STATUS_OF[code], headers });
+}

@@ -1,0 +1,50 @@
+import { createHash } from 'node:crypto';
+import { identityOf } from '../auth/credentials.js';
+import { isContent } from '../mime/part.js';
+import { type Content, messageContent } from '../resolver/content.js';
+import { Message } from '../resolver/message.js';
+import { isKind, isSigned, openContent } from '../resolver/open.js';
+import { signedContent, signedPart } from '../resolver/signed.js';
+import type { Target } from '../resolver/target.js';
+import type { ImapMessageUrl } from '../url/types.js';
+import type { Description } from './safe-headers.js';
+
+/** What a URL is to HTTP. To have one is to know that the caller may read it. */
+export interface Resource {
+  description: Description;
+  etag?: string;
+  open(): Promise<Content>;
+}
+
+export async function findResource(target: Target): Promise<Resource> {
+  if (!isKind(target, 'message')) {
+    const content = await openContent(target);
+    return { description: { type: 'text/uri-list' }, open: () => Promise.resolve(content) };
+  }
+  const etag = (): Promise<string | undefined> => entityTag(target);
+  if (isSigned(target)) {
+    const part = await signedPart(target);
+    // Without a part to ask about, only fetching the content confirms the signature.
+    const content = part ? undefined : await signedContent(target);
+    const description = part ?? unparsed(target.url.section);
+    return { description, etag: await etag(), open: async () => content ?? signedContent(target, part) };
+  }
+  const message = await Message.locate(target);
+  const part = await message.part();
+  const description = isContent(message.parsedSection) ? part : unparsed(message.section);
+  return { description, etag: await etag(), open: () => messageContent(message, true) };
+}
+
+function unparsed(section: string | undefined): Description {
+  return { type: section ? 'text/rfc822-headers' : 'message/rfc822' };
+}
+
+/** An owner, a mailbox, its UIDVALIDITY and a UID name the same bytes for ever (RFC 3501 section 2.3.1.1). */
+async function entityTag(target: Target<ImapMessageUrl>): Promise<string | undefined> {
+  const { credentials } = await target.access();
+  const { host, port, user, mailbox, uidValidity, uid, section, partial } = target.url;
+  if (uidValidity === undefined || uid === undefined) return undefined;
+  const owner = user ?? (credentials && identityOf(credentials));
+  const name = JSON.stringify([host, port, owner, mailbox, uidValidity, uid, section, partial]);
+  return `"${createHash('sha256').update(name).digest('base64url').slice(0, 32)}"`;
+}

@@ -1,0 +1,42 @@
+export type { Envelope, MailAddress } from './connection/headers.js';
+export { createResolver, type Resolver } from './create-resolver.js';
+export type { ImapPart } from './mime/part.js';
+export type {
+  Credentials,
+  CredentialsProvider,
+  CredentialsRequest,
+  FetchOptions,
+  ListOptions,
+  PlanOptions,
+  ResolveOptions,
+  ResolverOptions,
+  SaslExchange,
+  SaslMechanism,
+  SignOptions,
+} from './options.js';
+export type { PlanStep } from './plan/step.js';
+export type { ResolverStats } from './pool/pool.js';
+export type { MailboxEntry, MessageEntry } from './resolver/list.js';
+export { planImapUrl } from './resolver/plan-url.js';
+export {
+  describeImapUrl,
+  fetchImapUrl,
+  listImapUrl,
+  resolveImapUrl,
+  revokeImapUrls,
+  signImapUrl,
+  streamImapUrl,
+} from './shared-resolver.js';
+export {
+  formatImapUrl,
+  type ImapMailboxUrl,
+  type ImapMessageUrl,
+  type ImapServerUrl,
+  type ImapUrl,
+  ImapUrlError,
+  type ImapUrlErrorCode,
+  type ImapUrlInput,
+  type ImapUrlParts,
+  parseImapUrl,
+  type ParseOptions,
+} from './url/index.js';

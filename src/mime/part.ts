@@ -1,0 +1,56 @@
+import type { Section } from '../url/section.js';
+
+/** A node of a message's MIME tree. All of it comes from the sender, so none of it is safe to show unescaped. */
+export interface Part {
+  /** Such as `1.2`. A multipart that is a message's body is that message's `TEXT`. */
+  section: string;
+  /** Lower-case, such as `text/plain`. */
+  type: string;
+  /** The parameters of Content-Type, decoded, by lower-case name. */
+  parameters: Record<string, string>;
+  /** The transfer encoding, lower-case. */
+  encoding: string;
+  /** Stored bytes as the server reports them. For a multipart, the sum of its children's. */
+  size: number;
+  filename?: string;
+  /** Lower-case, such as `attachment`. */
+  disposition?: string;
+  /** Without angle brackets, as a `cid:` link has it. */
+  contentId?: string;
+  /** A multipart's parts, or an attached message's body. */
+  children: Part[];
+}
+
+export interface ImapPart extends Omit<Part, 'children'> {
+  url: string;
+  children: ImapPart[];
+}
+
+/** The part whose content or header a section is. Undefined when the message has no such section. */
+export function findPart(root: Part, { part, text }: Section): Part | undefined {
+  if (part === '') return root;
+  const found = findNumbered(root, part);
+  if (text === '' || text === 'MIME') return found;
+  // HEADER and TEXT belong to an attached message.
+  return found?.type.startsWith('message/') ? found.children[0] : undefined;
+}
+
+/** Whether a section is a part's content, and not a header or the whole message. */
+export function isContent({ part, text }: Section): boolean {
+  return text === 'TEXT' || (text === '' && part !== '');
+}
+
+/** Thunderbird numbers each node by its place among its parent's children, a message's body included. */
+export function findThunderbirdPart(root: Part, address: string): Part | undefined {
+  const [, ...steps] = address.split('.');
+  return steps.reduce<Part | undefined>((part, step) => part?.children[Number(step) - 1], root);
+}
+
+function findNumbered(part: Part, section: string): Part | undefined {
+  if (part.section === section) return part;
+  for (const child of part.children) {
+    const found = findNumbered(child, section);
+    if (found) return found;
+  }
+  return undefined;
+}

@@ -1,0 +1,120 @@
+import type { ConnectionOptions } from 'node:tls';
+import type { Logger } from 'pino';
+import type { ParseOptions } from './url/types.js';
+
+/** An account, and the server that its secrets may go to (RFC 5092 section 10). */
+export interface Credentials {
+  /** A host, or a pattern such as `*.example.com`. */
+  host: string;
+  /** Default: any port of that host. */
+  port?: number;
+  user: string;
+  password?: string;
+  /** An OAuth 2 bearer token. */
+  accessToken?: string;
+  /** The user to act as. A URL names this user, not `user`. */
+  authzid?: string;
+  /**
+   * The only mechanisms to use, best first. GSSAPI, EXTERNAL and your own are used only when listed here.
+   * Default: all that take the password or the access token.
+   */
+  mechanisms?: readonly (string | SaslMechanism)[];
+}
+
+export interface CredentialsRequest {
+  host: string;
+  port: number;
+  /** The user that the URL asks for, if it names one. */
+  user?: string;
+  mechanism?: string;
+}
+
+export type CredentialsProvider = (
+  request: CredentialsRequest,
+) => Credentials | null | undefined | Promise<Credentials | null | undefined>;
+
+/** A SASL mechanism (RFC 4422). */
+export interface SaslMechanism {
+  /** As the server lists it after `AUTH=`. */
+  name: string;
+  /** Whether the server sends the first message. Default: false. */
+  serverFirst?: boolean;
+  /** Whether an eavesdropper could reuse what is sent, which makes it need TLS. Default: true. */
+  revealsSecret?: boolean;
+  /** Begins one login. `host` and `port` are the URL's. */
+  start(login: Omit<Credentials, 'mechanisms'> & { port: number }): SaslExchange | Promise<SaslExchange>;
+}
+
+export interface SaslExchange {
+  /** Answers a challenge. Unless the server goes first, the first challenge is empty. Throw to give up. */
+  respond(challenge: Buffer): string | Uint8Array | Promise<string | Uint8Array>;
+  /** Asked when the server says OK: has it given the proof that the mechanism calls for? Default: yes. */
+  verified?(): boolean;
+}
+
+export interface ResolveOptions extends ParseOptions {
+  credentials?: Credentials | readonly Credentials[] | CredentialsProvider;
+  /** The SASL ANONYMOUS trace, and the password of `LOGIN anonymous`. Default: `anonymous@imap-url.invalid`. */
+  anonymousEmail?: string;
+  /** Default: `'auto'`, which upgrades when the server offers it, and fails if that fails. */
+  starttls?: 'auto' | 'required' | 'never';
+  /** Node's TLS options. A client certificate is shown only to a host that `credentials` names. */
+  tls?: ConnectionOptions;
+  /** Lets a password or token go unencrypted to an address other than loopback. Default: false. */
+  allowCleartext?: boolean;
+  /** The hosts, and patterns such as `*.example.com`, that a URL may lead to. Default: any. */
+  allowHosts?: readonly string[];
+  /** Refuses to dial loopback, private, link-local and other reserved addresses. Default: false. */
+  publicOnly?: boolean;
+  /** Where to dial instead, as in `{ 'mail.example.org:143': '127.0.0.1:4143' }`. */
+  connectTo?: Readonly<Record<string, string>>;
+  /** Undoes a part's base64 or quoted-printable. Default: false. */
+  decode?: boolean;
+  /** Cancels the call, which rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** Milliseconds that a call may wait without progress. Default: 30,000. */
+  timeout?: number;
+  /** The largest result held in memory. Default: 256 MiB. */
+  maxBytes?: number;
+  /** A pino logger, which gets each command at level debug. Default: none. */
+  logger?: Pick<Logger, 'debug' | 'warn'>;
+}
+
+export interface ListOptions extends ResolveOptions {
+  /** Messages by ascending or descending UID. Default: `'oldest'`. */
+  order?: 'oldest' | 'newest';
+  /** Entries to skip. Default: 0. */
+  offset?: number;
+  /** Default: all. */
+  limit?: number;
+}
+
+export interface FetchOptions extends ResolveOptions {
+  /** GET or HEAD. Default: GET. */
+  method?: string;
+  /** The request's headers, as `Headers` or as Node's `request.headers`. */
+  headers?: Iterable<readonly [string, string]> | Readonly<Record<string, string | string[] | undefined>>;
+}
+
+export interface SignOptions extends ResolveOptions {
+  /** Who may fetch the URL: `user+NAME`, `submit+NAME`, `authuser` or `anonymous`. */
+  access: string;
+  /** A Date or an RFC 3339 string. Default: valid until revoked. */
+  expires?: Date | string;
+}
+
+export interface PlanOptions extends ResolveOptions {
+  /** What the server's greeting lists. Default: what a current server that can serve the URL would list. */
+  capabilities?: readonly string[];
+}
+
+export interface ResolverOptions extends ResolveOptions {
+  /** Connections for each account. Default: 4. */
+  maxConnections?: number;
+  /** Connections for all accounts together. Default: 256. */
+  maxTotalConnections?: number;
+  /** Requests that may wait for one account; ten times as many may wait in all. Default: 20,000. */
+  maxQueued?: number;
+  /** Milliseconds for which an unused connection stays open. Default: 30,000. */
+  idleTimeout?: number;
+}

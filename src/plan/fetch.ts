@@ -1,0 +1,96 @@
+import { LIMITS, MAX_NUMBER } from '../limits.js';
+import { parseSection, type Section, sectionName } from '../url/section.js';
+import { astring, type Step, step } from './step.js';
+
+/** A data item of FETCH. */
+export interface FetchItem {
+  /** As it is asked for, without a range: `BODY.PEEK[1.2]`. */
+  text: string;
+  /** What its answer is known by; see `replyKey`. */
+  key: string;
+  /** The bytes wanted of a body. `length` is Infinity for all the rest. */
+  range?: Range;
+}
+
+export interface Range {
+  offset: number;
+  length: number;
+}
+
+export const WHOLE: Range = { offset: 0, length: Infinity };
+
+/** Room on a command line for the tag and the line's end. */
+const TAG_BYTES = 12;
+/** UIDs get this much of a line even when one item fills the rest. */
+const MIN_SET_BYTES = 100;
+
+export function simpleItem(name: string): FetchItem {
+  return { text: name, key: name };
+}
+
+export function sectionItem(name: 'BODY.PEEK' | 'BINARY.PEEK' | 'BINARY.SIZE', spec = '', range?: Range): FetchItem {
+  const section = parseSection(spec) as Section;
+  const fields = section.fields.map((field) => astring(field).bytes).join(' ');
+  const text = `${name}[${sectionName(section)}${fields && ` (${fields})`}]`;
+  return { text, key: sectionKey(name.replace('.PEEK', ''), section, range?.offset), range };
+}
+
+/** One spelling for an item in a reply, which may echo a section in another case or order, or with quotes. */
+export function replyKey(item: string): string {
+  const match = item.includes('[') ? /^([^[]+)\[(.*)\](?:<(\d+)(?:\.\d+)?>)?$/.exec(item) : null;
+  const section = match && parseSection(match[2] ?? '');
+  return section ? sectionKey(match[1]?.toUpperCase() ?? '', section, Number(match[3] ?? 0)) : item.toUpperCase();
+}
+
+function sectionKey(name: string, section: Section, offset = 0): string {
+  const fields =
+    section.fields.length > 0
+      ? ` ${[...new Set(section.fields.map((field) => field.toUpperCase()))].sort().join(' ')}`
+      : '';
+  return `${name}[${sectionName(section)}${fields}]${offset}`;
+}
+
+/**
+ * The item for a request that has its command to itself. A whole body goes without a range. Any other needs a length,
+ * as IMAP has no open end; one byte more than `maxBytes` shows whether there is too much.
+ */
+export function loneItem(item: FetchItem, maxBytes: number): FetchItem {
+  const whole = item.range?.offset === 0 && item.range.length === Infinity;
+  return whole ? item : cappedItem(item, maxBytes + 1);
+}
+
+export function cappedItem(item: FetchItem, cap: number): FetchItem {
+  if (!item.range) return item;
+  const { offset, length } = item.range;
+  return { ...item, range: { offset, length: Math.max(1, Math.min(length, cap, MAX_NUMBER - offset)) } };
+}
+
+/** UID FETCH, in as many steps as keep each line within the limit. */
+export function planFetch(uids: Iterable<number>, items: readonly FetchItem[]): Step[] {
+  const list = items
+    .map(({ text, range }) => (range && range.length !== Infinity ? `${text}<${range.offset}.${range.length}>` : text))
+    .join(' ');
+  const what = items.length > 1 ? `(${list})` : list;
+  const room = Math.max(MIN_SET_BYTES, LIMITS.commandLineBytes - TAG_BYTES - `UID FETCH  ${what}`.length);
+  return uidSets(uids, room).map((set) => step('UID FETCH', [set, what]));
+}
+
+/** Ascending sets such as "3,5:9", none longer than `room`. */
+function uidSets(uids: Iterable<number>, room: number): string[] {
+  const sorted = Uint32Array.from(uids).sort();
+  const sets: string[] = [];
+  let set = '';
+  let first: number | undefined;
+  sorted.forEach((uid, index) => {
+    first ??= uid;
+    if (sorted[index + 1] === uid + 1) return;
+    const run = first === uid ? `${uid}` : `${first}:${uid}`;
+    first = undefined;
+    if (set && set.length + 1 + run.length > room) {
+      sets.push(set);
+      set = '';
+    }
+    set = set ? `${set},${run}` : run;
+  });
+  return set ? [...sets, set] : sets;
+}

@@ -1,0 +1,111 @@
+import type { Token } from '../connection/tokens.js';
+import type { ResolveOptions } from '../options.js';
+import type { FetchItem } from '../plan/fetch.js';
+import type { ConnectionState, Selection } from '../plan/state.js';
+import type { Session } from '../session/session.js';
+import { onAbort, timedOut, Watchdog } from '../waiting.js';
+
+/** What a job takes from the call that it serves. */
+export interface Call {
+  readonly timeout: number;
+  readonly maxBytes: number;
+  readonly signal?: AbortSignal;
+  readonly logger?: ResolveOptions['logger'];
+}
+
+/** Where in a server a job works. */
+export interface Place {
+  mailbox?: string;
+  uidValidity?: number;
+  /** When the call began. A mailbox opened since then answers as a new connection would. */
+  since: number;
+}
+
+/** One item of one message. Such jobs are merged. */
+export interface Fetch {
+  uid: number;
+  item: FetchItem;
+}
+
+export interface Fetched {
+  /** Null also when the server left the item out. */
+  value: Token;
+  /** The length that was asked for on the wire, which merging may have cut. Fewer bytes mean the end. */
+  asked: number;
+  uidValidity?: number;
+  /** Of the connection that answered. */
+  state: ConnectionState;
+}
+
+/** Work that has a connection to itself, with the job's mailbox freshly open. It may be run again. */
+export type Task<Result = unknown> = (session: Session, selection: Selection) => Promise<Result>;
+
+/** Whoever has the job now: a queue, or a connection. */
+export interface Holder {
+  readonly progressAt: number;
+  readonly waitingFor: string;
+  /** The job has settled, perhaps by an abort or a timeout. */
+  drop(job: Job): void;
+}
+
+/** How long an open mailbox is relied on. A server may tell nothing of rights that it has since withdrawn. */
+const SELECTION_LIFETIME = 60_000;
+
+/** One request to a server, with its own timeout and signal. */
+export class Job<Work extends Fetch | Task = Fetch | Task> {
+  readonly call: Call;
+  readonly place: Place;
+  readonly work: Work;
+  readonly promise: Promise<unknown>;
+  holder?: Holder;
+  settled = false;
+  /** The mailbox must have been opened at this time or later. */
+  notBefore: number;
+  /** Tries that a failing connection or a changing mailbox has cost. */
+  setbacks = 0;
+  /** Set once the job is suspected of having failed a merged command. */
+  alone = false;
+  #resolve!: (value: unknown) => void;
+  #reject!: (reason: unknown) => void;
+  readonly #watchdog: Watchdog;
+  readonly #unwatch?: () => void;
+
+  constructor(call: Call, place: Place, work: Work) {
+    this.call = call;
+    this.place = place;
+    this.work = work;
+    this.notBefore = typeof work === 'function' ? place.since : performance.now() - SELECTION_LIFETIME;
+    this.promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.#watchdog = new Watchdog(
+      call.timeout,
+      () => this.holder?.progressAt ?? -Infinity,
+      () => this.reject(timedOut(call.timeout, this.holder?.waitingFor ?? 'the server')),
+    );
+    this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.reject(reason));
+  }
+
+  resolve(value: unknown): void {
+    this.#resolve(value);
+    this.#settle();
+  }
+
+  reject(reason: unknown): void {
+    this.#reject(reason);
+    this.#settle();
+  }
+
+  #settle(): void {
+    if (this.settled) return;
+    this.settled = true;
+    this.#watchdog.stop();
+    this.#unwatch?.();
+    this.holder?.drop(this);
+  }
+}
+
+export function isFetch(job: Job): job is Job<Fetch> {
+  return typeof job.work !== 'function';
+}

@@ -1,0 +1,50 @@
+import { signedAccess } from '../auth/credentials.js';
+import { ImapUrlError } from '../errors.js';
+import type { ResolveOptions } from '../options.js';
+import { checkSignature } from '../plan/urlauth.js';
+import type { Pool } from '../pool/pool.js';
+import { parseImapUrl } from '../url/parse.js';
+import type { ImapUrl, ImapUrlInput } from '../url/types.js';
+import { type Content, messageContent } from './content.js';
+import { Message } from './message.js';
+import { applyOptions, type Settings } from './settings.js';
+import { signedContent, signedPart } from './signed.js';
+import { Target } from './target.js';
+import { mailboxContent, serverContent } from './uri-list.js';
+
+/** What a resolver's calls have in common. */
+export interface Context {
+  pool: Pool;
+  defaults: Settings;
+}
+
+/** Checks a call's arguments. Nothing is sent yet. */
+export function openTarget({ pool, defaults }: Context, input: ImapUrlInput, options?: ResolveOptions): Target {
+  const settings = applyOptions(defaults, options);
+  const url = parseImapUrl(input, settings);
+  if (url.kind === 'message' && url.urlauth) checkSignature(url.urlauth);
+  return new Target(pool, url, settings);
+}
+
+export function isKind<Kind extends ImapUrl['kind']>(
+  target: Target,
+  kind: Kind,
+): target is Target<Extract<ImapUrl, { kind: Kind }>> {
+  return target.url.kind === kind;
+}
+
+export function isSigned(target: Target): boolean {
+  return signedAccess(target.url) !== undefined;
+}
+
+export function wrongKind(call: string, wanted: string): never {
+  throw new ImapUrlError('INVALID_URL', `${call} takes ${wanted}.`);
+}
+
+export async function openContent(target: Target): Promise<Content> {
+  const { decode } = target.settings;
+  if (isKind(target, 'mailbox')) return mailboxContent(target);
+  if (!isKind(target, 'message')) return serverContent(target);
+  if (isSigned(target)) return signedContent(target, decode ? await signedPart(target) : undefined);
+  return messageContent(await Message.locate(target), decode);
+}

@@ -1,0 +1,60 @@
+import { identityOf } from '../auth/credentials.js';
+import { invalidOption } from '../errors.js';
+import type { SignOptions } from '../options.js';
+import { revoke as resetKey, sign as generate } from '../session/urlauth.js';
+import { IMAPS_PORT } from '../url/authority.js';
+import { serialize } from '../url/serialize.js';
+import type { UrlAuth } from '../url/types.js';
+import { parseDateTime } from '../url/urlauth.js';
+import { Message } from './message.js';
+import { isKind, isSigned, wrongKind } from './open.js';
+import type { Target } from './target.js';
+
+export async function sign(target: Target, options: SignOptions | undefined): Promise<string> {
+  if (!isKind(target, 'message') || isSigned(target)) wrongKind('signImapUrl', 'a message URL that is not signed yet');
+  const urlauth = urlAuthOf(options);
+  const message = await Message.locate(target);
+  // A server may sign what does not exist (RFC 4467 section 7), and so a message that gets this UID later.
+  await message.part();
+
+  const { credentials } = await target.access();
+  const { secure, host, port, mailbox, uidValidity, partial } = target.url;
+  const user = credentials ? identityOf(credentials) : wrongKind('signImapUrl', "a URL that names the mailbox's owner");
+  const section = message.section || undefined;
+  const rump = serialize({
+    secure,
+    host,
+    port,
+    user,
+    mailbox,
+    uidValidity,
+    uid: message.uid,
+    section,
+    partial,
+    urlauth,
+  });
+  // Servers know only RFC 5092's scheme, and port 993 says implicit TLS just as well.
+  const text = port === IMAPS_PORT ? rump.replace(/^imaps(:\/\/[^/]*)/, `imap$1:${IMAPS_PORT}`) : rump;
+  return target.onServer((session) => generate(session, text));
+}
+
+export async function revoke(target: Target): Promise<void> {
+  if (isKind(target, 'message') || (isKind(target, 'mailbox') && target.url.search !== undefined)) {
+    wrongKind('revokeImapUrls', "a mailbox or server URL, since it revokes all of a mailbox's or a user's URLs");
+  }
+  // Opening the mailbox tells a missing or stale one from a refusal.
+  if (isKind(target, 'mailbox')) return target.inMailbox((session, { mailbox }) => resetKey(session, mailbox));
+  return target.onServer((session) => resetKey(session, undefined));
+}
+
+function urlAuthOf({ access, expires }: Partial<SignOptions> = {}): UrlAuth {
+  if (typeof access !== 'string' || !/^(?!(?:user|submit)$)[a-z0-9]+(?:\+[^\0-\x1f\x7f]+)?$/i.test(access)) {
+    invalidOption('access', "must be 'user+NAME', 'submit+NAME', 'authuser' or 'anonymous'");
+  }
+  if (expires === undefined) return { access };
+  const text: unknown = expires instanceof Date ? expires.toJSON()?.replace(/\.\d+Z$/, 'Z') : expires;
+  if (typeof text !== 'string' || Number.isNaN(parseDateTime(text))) {
+    invalidOption('expires', "must be a Date, or a string such as '2030-01-31T12:00:00Z'");
+  }
+  return { access, expires: text };
+}

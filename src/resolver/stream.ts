@@ -1,0 +1,47 @@
+import { Readable } from 'node:stream';
+import { WHOLE } from '../plan/fetch.js';
+import { onAbort } from '../waiting.js';
+import { openContent } from './open.js';
+import type { Target } from './target.js';
+import { FIRST_WINDOW_BYTES } from './windows.js';
+
+/** Gives a call that outlives its promise a signal of its own, and the function that cancels what it has pending. */
+export function detach(target: Target, onCallerAbort?: (reason: unknown) => void): () => void {
+  const controller = new AbortController();
+  const unwatch = onAbort(target.settings.signal, (reason) => {
+    controller.abort(reason);
+    onCallerAbort?.(reason);
+  });
+  target.settings = { ...target.settings, signal: controller.signal };
+  return () => {
+    unwatch?.();
+    controller.abort();
+  };
+}
+
+/** The stream starts once someone reads it or listens for errors, so a bad URL cannot end the process before that. */
+export function stream(open: () => Target): Readable {
+  let cancel: (() => void) | undefined;
+  const chunks = (async function* () {
+    const target = open();
+    cancel = detach(target, (reason) => readable.destroy(reason as Error));
+    yield* (await openContent(target)).read(WHOLE, FIRST_WINDOW_BYTES);
+  })();
+
+  const readable = new Readable({
+    read() {
+      chunks.next().then(
+        (next) => this.push(next.done ? null : next.value),
+        (error: Error) => this.destroy(error),
+      );
+    },
+    destroy(error, done) {
+      cancel?.();
+      done(error);
+    },
+  });
+  process.nextTick(() => {
+    if (readable.listenerCount('error') > 0) readable.read(0);
+  });
+  return readable;
+}

@@ -1,0 +1,141 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Access } from '../auth/access.js';
+import { Connection, type Reader } from '../connection/connection.js';
+import type { Data, Status } from '../connection/lines.js';
+import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
+import type { ResolveOptions } from '../options.js';
+import { type ConnectionState, offers } from '../plan/state.js';
+import { type Step, step } from '../plan/step.js';
+import { Referral } from './referral.js';
+
+/** What the calls that a session is working for ask of it. */
+export interface Callers {
+  loggers: ReadonlySet<NonNullable<ResolveOptions['logger']>>;
+  timeout: number;
+}
+
+const MAX_THROTTLED_TRIES = 3;
+const MAX_BACKOFF = 10_000;
+const MAX_CAPABILITIES = 1000;
+
+let lastId = 0;
+
+/** A connection together with what is known of it. It runs the planner's steps and no other command. */
+export class Session {
+  readonly access: Access;
+  readonly connection: Connection;
+  readonly state: ConnectionState;
+  callers: Callers;
+  /** A referral in the login's OK: the user's own mailboxes are elsewhere (RFC 2221 section 4.1). */
+  home?: string;
+  readonly #id = ++lastId;
+  readonly #closing = new AbortController();
+
+  constructor(access: Access, callers: Callers, onClose: () => void) {
+    this.access = access;
+    this.callers = callers;
+    this.state = { encrypted: access.secure, loopback: false, authenticated: false };
+    this.connection = new Connection(access, {
+      line: (line) => this.#observe(line),
+      closed: () => {
+        this.#closing.abort(this.connection.failure);
+        onClose();
+      },
+    });
+    for (const secret of [access.credentials?.password, access.credentials?.accessToken]) {
+      if (secret) this.connection.secrets.add(secret);
+    }
+  }
+
+  /** Runs a step, and gives its tagged status, whatever that is. */
+  async run(planned: Step, reader?: Reader): Promise<Status> {
+    for (let tries = 1; ; tries++) {
+      this.log('debug', { command: planned.text }, 'imap command');
+      const { connection } = this;
+      const status = await (planned.command === 'STARTTLS'
+        ? connection.startTls()
+        : connection.run(planned.lines, reader));
+      if (status.result === 'OK') return status;
+      this.log('debug', { result: status.result, serverText: connection.words(status.text) }, 'imap refusal');
+
+      // Exchange accepts some logins that have no mailbox behind them, and says so at the next command.
+      if (says(status, planned, /authenticated but not connected/i)) {
+        throw connection.close(this.refusal(status, 'AUTH_FAILED', 'The login leads to no mailbox; check the user.'));
+      }
+      // Exchange throttles with a time to wait.
+      const backoff = says(status, planned, /backoff time\W*(\d+)/i)?.[1];
+      if (backoff === undefined || planned.sasl) return status;
+      if (tries === MAX_THROTTLED_TRIES) {
+        throw this.refusal(status, 'SERVER_REFUSED', 'The server throttles this account; try again later.');
+      }
+      const wait = Math.min(Number(backoff), MAX_BACKOFF, this.callers.timeout / (MAX_THROTTLED_TRIES + 1));
+      // A close ends the wait, and the next turn of the loop then throws its reason.
+      await sleep(wait, undefined, { signal: this.#closing.signal }).catch(() => undefined);
+    }
+  }
+
+  /** Runs a step that has to succeed. */
+  async demand(planned: Step, reader?: Reader): Promise<void> {
+    const status = await this.run(planned, reader);
+    if (status.result !== 'OK') throw this.refusal(status, 'SERVER_REFUSED', `The server refused ${planned.command}.`);
+  }
+
+  /** Whether the server offers a capability. It is asked again if the login may have added it. */
+  async offers(capability: string): Promise<boolean> {
+    if (!offers(this.state, capability) && (this.state.capabilitiesOutdated || !this.state.capabilities)) {
+      await this.demand(step('CAPABILITY'));
+    }
+    return offers(this.state, capability);
+  }
+
+  refusal(status: Status, code: ImapUrlErrorCode, message: string, referral = referralIn(status)): ImapUrlError {
+    const serverText = this.connection.words(status.text);
+    return referral
+      ? new Referral(referral, code, message, serverText)
+      : new ImapUrlError(code, message, { serverText });
+  }
+
+  /** Says LOGOUT if no command is running (RFC 2683 section 3.1.2), and closes without waiting for the answer. */
+  close(idle: boolean): void {
+    if (idle) this.connection.run(step('LOGOUT').lines).catch(() => undefined);
+    this.connection.close(new ImapUrlError('CLOSED', 'The connection was closed.'));
+  }
+
+  log(level: 'debug' | 'warn', fields: object, message: string): void {
+    for (const logger of this.callers.loggers) {
+      const { host, port, credentials } = this.access;
+      try {
+        logger[level]({ connection: this.#id, host, port, user: credentials?.user, ...fields }, message);
+      } catch {
+        // One caller's logger must not fail a command that others share.
+      }
+    }
+  }
+
+  #observe(line: Data | Status): void {
+    const { state } = this;
+    if (line.kind === 'data' ? line.name === 'CAPABILITY' : line.code === 'CAPABILITY') {
+      const list = line.kind === 'data' ? line.rest() : line.codeData;
+      state.capabilities = new Set(list.trim().toUpperCase().split(/ +/, MAX_CAPABILITIES));
+      state.capabilitiesOutdated = false;
+    } else if (line.kind === 'status' && line.code === 'UIDVALIDITY' && state.selection) {
+      // Unless the mailbox is being opened, this says that its UIDs have changed under us.
+      if (Number(line.codeData) !== state.selection.uidValidity) state.selection = undefined;
+    }
+  }
+}
+
+/** Finds a phrase in the server's words, unless they may just echo it from the command, which a URL controls. */
+export function says(status: Status, planned: Step, phrase: RegExp): RegExpExecArray | null {
+  return phrase.test(planned.text) ? null : phrase.exec(status.text);
+}
+
+export function referralIn(status: Status): string | undefined {
+  return status.code === 'REFERRAL' ? status.codeData : undefined;
+}
+
+/** Whether a refusal is about the server or the caller's rights, and says nothing of what exists (RFC 5530). */
+export function isServerTrouble({ result, code }: Status): boolean {
+  const codes = ['UNAVAILABLE', 'SERVERBUG', 'INUSE', 'LIMIT', 'CORRUPTION', 'OVERQUOTA', 'NOPERM', 'THROTTLED'];
+  return result === 'BAD' || codes.includes(code);
+}

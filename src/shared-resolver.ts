@@ -1,0 +1,27 @@
+import { createResolver, type Resolver } from './create-resolver.js';
+
+const shared = /* @__PURE__ */ createResolver();
+
+/**
+ * The bytes that a URL stands for. A message URL gives its exact bytes; a mailbox, search or server URL gives
+ * `text/uri-list`.
+ */
+export const resolveImapUrl: Resolver['resolve'] = shared.resolve;
+
+/** The same bytes as `resolveImapUrl`, in bounded memory. Every failure is the stream's error. */
+export const streamImapUrl: Resolver['stream'] = shared.stream;
+
+/** A server's mailboxes, or a mailbox's or search's message summaries, fetched in pages as they are consumed. */
+export const listImapUrl: Resolver['list'] = shared.list;
+
+/** A message's MIME tree, with a URL for each part. */
+export const describeImapUrl: Resolver['describe'] = shared.describe;
+
+/** A streaming `Response` with the part decoded, ready to return from a web handler. Failures become statuses. */
+export const fetchImapUrl: Resolver['fetch'] = shared.fetch;
+
+/** A URLAUTH URL that lets `access` fetch a message or part without the owner's password. */
+export const signImapUrl: Resolver['sign'] = shared.sign;
+
+/** Revokes every signed URL of a mailbox, or, given a server URL, of the user. */
+export const revokeImapUrls: Resolver['revoke'] = shared.revoke;

@@ -1,0 +1,68 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+
+/** A loopback listener that tracks its sockets, so that `stop` leaves nothing behind. */
+export async function listen(onConnection, port = 0) {
+  const sockets = new Set();
+  const track = (socket) => {
+    sockets.add(socket.setNoDelay(true));
+    return socket.on('error', () => {}).on('close', () => sockets.delete(socket));
+  };
+  const server = createServer((socket) => onConnection(track(socket), track));
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  const dropAll = () => sockets.forEach((socket) => socket.destroy());
+  return {
+    port: server.address().port,
+    dropAll,
+    async stop() {
+      dropAll();
+      await once(server.close(), 'close');
+    },
+  };
+}
+
+/**
+ * A proxy to a server on loopback that records what clients send. `proxy.tamper(chunk, link)`, if set, takes over
+ * the passing on of the server's bytes; `link` is `{ client, upstream, index, received }`, where `received` counts
+ * the server's earlier bytes.
+ */
+export async function startProxy(targetPort) {
+  let wires = [];
+  const links = new Set();
+  const proxy = await listen((client, track) => {
+    const upstream = track(connect(targetPort, '127.0.0.1'));
+    const link = { client, upstream, index: proxy.connections++, received: 0 };
+    links.add(link);
+    proxy.mostOpen = Math.max(proxy.mostOpen, links.size);
+    client.on('data', (chunk) => {
+      wires.push(chunk.toString('latin1'));
+      upstream.write(chunk);
+    });
+    upstream.on('data', (chunk) => {
+      proxy.bytes += chunk.length;
+      if (proxy.tamper) proxy.tamper(chunk, link);
+      else client.write(chunk);
+      link.received += chunk.length;
+    });
+    client.on('close', () => {
+      links.delete(link);
+      upstream.destroy();
+    });
+    upstream.on('close', () => client.end());
+  });
+  return Object.assign(proxy, {
+    links,
+    connections: 0,
+    mostOpen: 0,
+    bytes: 0,
+    tamper: undefined,
+    /** All that clients sent, as a byte string. */
+    wire: () => wires.join(''),
+    /** The commands without their tags, and without LOGOUT. */
+    commands: () => [...wires.join('').matchAll(/^[0-9A-F]{1,6} (?!LOGOUT)(.*)\r$/gm)].map((match) => match[1]),
+    reset() {
+      wires = [];
+      Object.assign(proxy, { connections: 0, mostOpen: links.size, bytes: 0, tamper: undefined });
+    },
+  });
+}

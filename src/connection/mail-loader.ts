@@ -19,7 +19,7 @@ interface ClientFailure extends Error {
 }
 
 export function createMailboxes(login: LoaderLogin, mailboxes: string[]): Promise<void> {
-  return withClient(login, async (client) => {
+  return withClient(login, {}, async (client) => {
     for (const mailbox of mailboxes) await client.mailboxCreate(mailbox);
   });
 }
@@ -32,7 +32,9 @@ export function storeMessage(
   flags?: string[],
   date?: Date,
 ): Promise<{ uidValidity: number; uid: number }> {
-  return withClient(login, async (client) => {
+  // imapflow sends a message with NUL bytes as a literal8, in which servers rewrite binary parts as base64.
+  const disableBinary = raw.includes(0) && /^content-transfer-encoding:\s*binary/im.test(raw.toString('latin1'));
+  return withClient(login, { disableBinary }, async (client) => {
     const stored = await client.append(mailbox, raw, flags, date).catch(async (error: ClientFailure) => {
       if (error.serverResponseCode !== 'TRYCREATE') throw error;
       await client.mailboxCreate(mailbox);
@@ -43,7 +45,11 @@ export function storeMessage(
   });
 }
 
-async function withClient<T>(login: LoaderLogin, work: (client: ImapFlow) => Promise<T>): Promise<T> {
+async function withClient<T>(
+  login: LoaderLogin,
+  options: { disableBinary?: boolean },
+  work: (client: ImapFlow) => Promise<T>,
+): Promise<T> {
   const { host, port, user, password, ca, servername } = login;
   const { ImapFlow } = await import('imapflow');
   const client = new ImapFlow({
@@ -56,6 +62,7 @@ async function withClient<T>(login: LoaderLogin, work: (client: ImapFlow) => Pro
     disableAutoIdle: true,
     disableCompression: true,
     disableAutoEnable: true,
+    ...options,
   });
   // The command in progress rejects with the same failure.
   client.on('error', () => {});

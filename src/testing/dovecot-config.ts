@@ -46,7 +46,7 @@ auth_username_chars =
 auth_failure_delay = 0
 
 mail_fsync = never
-# Stored as it is sent, a message can be read from any offset without a scan.
+# A message is then stored as it is sent, and needs no conversion when read.
 mail_save_crlf = yes
 namespace inbox {
   inbox = yes
@@ -75,8 +75,7 @@ service imap-login {
 }
 
 function only23({ usersFile, mechanisms, certificate }: DovecotSettings): string {
-  return `mail_location = sdbox:~/mail
-auth_username_format = %u
+  return `mail_location = mdbox:~/mail
 passdb {
   # Or a password would pass for an access token, which it does not in 2.4.
   mechanisms = none ${mechanisms.filter((name) => !/oauth/i.test(name)).join(' ')}
@@ -93,9 +92,8 @@ ${certificate ? `ssl_cert = <${certificate.certFile}\nssl_key = <${certificate.k
 function only24({ usersFile, certificate }: DovecotSettings): string {
   return `dovecot_config_version = 2.4.0
 dovecot_storage_version = 2.4.0
-mail_driver = sdbox
+mail_driver = mdbox
 mail_path = ~/mail
-auth_username_format = %{user}
 passdb passwd-file {
   passwd_file_path = ${usersFile}
 }
@@ -111,7 +109,9 @@ export function dovecotUsers(users: Record<string, string>, { uid, gid }: Accoun
     .map(([name, password], index) => {
       const secret = password === undefined ? '' : `{PLAIN.B64}${Buffer.from(password).toString('base64')}`;
       const fields = password === undefined ? 'nodelay=y nopassword=y' : 'nodelay=y';
-      return `${name}:${secret}:${uid}:${gid}::${homes}/${index}::${fields}\n`;
+      // Dovecot looks a name up with its ASCII letters in lower case.
+      const key = name.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+      return `${key}:${secret}:${uid}:${gid}::${homes}/${index}::${fields}\n`;
     })
     .join('');
 }

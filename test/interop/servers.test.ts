@@ -43,7 +43,7 @@ describe.each(['dovecot', 'dovecot24', 'cyrus'])('%s', (kind) => {
 
   test.each([
     ['anonymous', 'gray-council'],
-    ['anonymous', '~peter/日本語/台北'],
+    ['ANONYMOUS', '~peter/日本語/台北'],
     ['bob', 'gray-council'],
     ['lennier', 'gray council'],
     ['john', 'babylon5/personel'],

@@ -6,7 +6,7 @@ import { installSystemPackages } from './servers/install/system-packages.js';
 
 try {
   installNpmPackages();
-  const programs = { dovecot: 'dovecot-imapd', openssl: 'openssl' };
+  const programs = { dovecot: 'dovecot-imapd', openssl: 'openssl', ps: 'procps' };
   installSystemPackages(Object.keys(programs).flatMap((name) => (hasProgram(name) ? [] : programs[name])));
   if (process.argv[2] === 'interop') installInterop();
 } catch (error) {

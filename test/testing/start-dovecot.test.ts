@@ -43,10 +43,12 @@ describe('append', () => {
 
   test('keeps NUL bytes, which BINARY gives back', async () => {
     const server = await start();
-    await server.append('INBOX', 'Content-Transfer-Encoding: binary\r\n\r\na\0b');
+    const raw = 'Content-Transfer-Encoding: binary\r\n\r\na\0b';
+    await server.append('INBOX', raw);
     const client = await connect(server);
     await client.mailboxOpen('INBOX');
-    const { bodyParts } = await client.fetchOne('1', { bodyParts: ['1'] }, { binary: true });
+    const { bodyParts, size } = await client.fetchOne('1', { bodyParts: ['1'], size: true }, { binary: true });
+    expect(size).toBe(raw.length);
     expect(bodyParts.get('1')).toEqual(Buffer.from('a\0b'));
   });
 

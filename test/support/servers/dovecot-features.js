@@ -13,7 +13,7 @@ export const dovecotFeatures = {
   prefix = ~peter/
   separator = /
   list = children
-  location = sdbox:~/peter
+  location = mdbox:~/peter
 }`,
     master: (usersFile) => `passdb {
   driver = passwd-file
@@ -41,7 +41,7 @@ passdb {
     gssapi: ({ config, keytab }) => `import_environment = KRB5_CONFIG=${config} KRB5RCACHETYPE=none
 auth_krb5_keytab = ${keytab}
 auth_gssapi_hostname = ${SERVICE_HOST}
-auth_username_format = %n`,
+auth_username_format = %Ln`,
     urlauth: (port) => `imap_urlauth_host = localhost
 imap_urlauth_port = ${port}
 mail_attribute_dict = file:%h/attributes
@@ -93,7 +93,7 @@ passdb external {
 }
 auth_krb5_keytab = ${keytab}
 auth_gssapi_hostname = ${SERVICE_HOST}
-auth_username_format = %{user | username}`,
+auth_username_format = %{user | username | lower}`,
     urlauth: (port) => `imap_urlauth_host = localhost
 imap_urlauth_port = ${port}
 mail_attribute {

@@ -15,7 +15,7 @@ before=$(ls /etc/init.d 2>/dev/null || true)
 # One unreachable source need not stop an install from the others.
 apt-get update || true
 DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends -o DPkg::Lock::Timeout=120 "$@"
-for service in dovecot krb5-kdc saslauthd; do
+for service in dovecot krb5-kdc krb5-admin-server saslauthd; do
   if [ -e /etc/init.d/$service ] && ! echo "$before" | grep -qx $service; then update-rc.d $service disable || true; fi
 done
 `;

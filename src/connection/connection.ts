@@ -3,6 +3,7 @@ import type { Access } from '../auth/access.js';
 import { isLoopbackAddress } from '../auth/addresses.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
+import type { Step } from '../plan/step.js';
 import type { Client } from './imapflow-client.js';
 import { classifyLine, type Data, type Line, type Status } from './lines.js';
 import { Meter } from './meter.js';
@@ -20,6 +21,12 @@ export interface Reader {
   challenge?(text: string): Promise<string>;
 }
 
+/** A one-line command that is sent ahead of another, to share its round trip (RFC 3501 section 5.5). */
+export interface Lead extends Pick<Reader, 'untagged'> {
+  step: Step;
+  done(status: Status): void;
+}
+
 export interface ConnectionEvents {
   /** Every line, asked for or not. */
   line(line: Data | Status): void;
@@ -30,6 +37,8 @@ interface Exchange {
   reader: Reader;
   /** The lines still to send. */
   lines: string[];
+  /** Until its reply has ended. */
+  lead?: { tag: string; reader: Lead };
   status?: Status;
   reject(error: unknown): void;
 }
@@ -96,8 +105,16 @@ export class Connection {
   }
 
   /** Runs a command, and gives its tagged status, whatever that is. */
-  run([first = '', ...lines]: readonly string[], reader: Reader = {}): Promise<Status> {
-    return this.#begin(lines, reader, (client) => client.command(first, () => this.#sendUnasked(first)));
+  run([first = '', ...lines]: readonly string[], reader: Reader = {}, lead?: Lead): Promise<Status> {
+    return this.#begin(lines, reader, (client, exchange) => {
+      this.#socket?.cork();
+      try {
+        if (lead) exchange.lead = { tag: client.sendAhead(lead.step.lines.join('')), reader: lead };
+        return client.command(first, () => this.#sendUnasked(first));
+      } finally {
+        this.#socket?.uncork();
+      }
+    });
   }
 
   /** Runs STARTTLS, and the handshake if the server agrees. */
@@ -125,7 +142,11 @@ export class Connection {
     return reason;
   }
 
-  #begin(lines: string[], reader: Reader, send: (client: Client) => Promise<unknown>): Promise<Status> {
+  #begin(
+    lines: string[],
+    reader: Reader,
+    send: (client: Client, exchange: Exchange) => Promise<unknown>,
+  ): Promise<Status> {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure;
       const client = this.#client as Client;
@@ -139,7 +160,7 @@ export class Connection {
         this.#exchange = undefined;
         resolve(exchange.status);
       };
-      send(client).then(() => finish(undefined), finish);
+      this.#guard(() => send(client, exchange).then(() => finish(undefined), finish));
     });
   }
 
@@ -163,10 +184,13 @@ export class Connection {
     if (line.kind === 'continuation') {
       this.#continue(line.text, exchange);
     } else if (line.kind === 'data' || (line.kind === 'status' && line.tag === '*')) {
-      if (!exchange?.reader.untagged?.(line)) {
+      if (!(exchange?.lead ?? exchange)?.reader.untagged?.(line)) {
         this.meter.ignore(literals.reduce((sum, { length }) => sum + length, text.length + 2));
       }
-    } else if (line.kind === 'status' && exchange && line.tag === this.#client?.tag) {
+    } else if (line.kind === 'status' && exchange?.lead?.tag === line.tag) {
+      exchange.lead.reader.done(line);
+      exchange.lead = undefined;
+    } else if (line.kind === 'status' && exchange && !exchange.lead && line.tag === this.#client?.tag) {
       exchange.status = line;
       if (line.result !== 'BAD') this.meter.progress();
       return `${line.tag} ${line.result === 'OK' ? 'OK' : 'NO'} -`;

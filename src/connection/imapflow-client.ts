@@ -16,6 +16,7 @@ interface Frame {
 }
 
 interface Internals {
+  tagCounter: number;
   currentRequest: false | { tag: string };
   streamer: Writable & {
     maxLiteralSize: number;
@@ -95,6 +96,13 @@ export class Client extends Base {
   /** Sends a command's first line, and waits until imapflow is ready for the next command. */
   async command(line: string, onSent: () => void): Promise<void> {
     (await this.exec(line, [], { onSend: onSent })).next();
+  }
+
+  /** Sends a command that imapflow, which has one in flight at a time, is not to know of. Gives its tag. */
+  sendAhead(line: string): string {
+    const tag = (++this.tagCounter).toString(16).toUpperCase();
+    this.write(`${tag} ${line}`);
+    return tag;
   }
 
   /** Sends one more line of the command in flight. */

@@ -1,43 +1,57 @@
 import type { Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import type { FetchItem } from '../plan/fetch.js';
+import { planSelect } from '../plan/mailbox.js';
 import type { Selection } from '../plan/state.js';
 import { FetchReply, STRAY_BODY } from '../session/fetch.js';
-import { select, staleUrl } from '../session/select.js';
+import { Opening, select, staleUrl } from '../session/select.js';
 import { isServerTrouble, type Session } from '../session/session.js';
 import type { Fetch, Fetched, Job } from './job.js';
 import { mergeFetches } from './merge.js';
 
-/** How often an empty answer is doubted because messages were expunged while it was given. */
+/** How often an answer is doubted because the mailbox changed while it was given. */
 const MAX_DOUBTS = 2;
 
-/**
- * Runs fetches of one mailbox as one command. A job left unsettled is to be run again.
- *
- * A mailbox that was open before a call began may lag: it misses new messages, and may still serve expunged ones.
- * So from such a mailbox only content in an undisturbed reply is believed. Anything else is asked again after EXAMINE.
- */
+/** Runs fetches of one mailbox as one command. A job left unsettled is to be run again. */
 export async function runFetches(session: Session, batch: readonly Job<Fetch>[], mayLinger: boolean): Promise<void> {
+  const mailbox = batch[0]?.place.mailbox ?? '';
   const notBefore = batch.reduce((latest, job) => Math.max(latest, job.notBefore), -Infinity);
-  const selection = await select(session, batch[0]?.place.mailbox ?? '', notBefore);
-  const jobs = batch.filter((job) => {
-    const stale = staleUrl(selection, job.place.uidValidity);
-    if (stale && selection.openedAt >= job.place.since) job.reject(stale);
-    else if (stale) job.notBefore = job.place.since;
-    return !stale && !job.settled;
-  });
+  const lead = reopening(session, batch, mailbox, notBefore);
+  const selection = lead?.selection ?? (await select(session, mailbox, notBefore));
+  const jobs = lead ? batch : batch.filter((job) => isCurrent(job, selection));
   if (jobs.length === 0) return;
 
   const { uids, items, contentBytes } = mergeFetches(jobs, mayLinger);
   const reply = new FetchReply(uids, [...items.values()]);
   const outcome = new Outcome(session, selection, reply, items, uids.size * items.size > 1);
   try {
-    await reply.run(session, contentBytes);
+    await reply.run(session, contentBytes, lead);
   } catch (error) {
     outcome.salvage(jobs);
     throw error;
   }
-  for (const job of jobs) if (!job.settled) outcome.settle(job);
+  // The next try opens the mailbox by itself, and so learns why it cannot.
+  if (lead && !lead.succeeded) return;
+  for (const job of jobs) if (isCurrent(job, selection)) outcome.settle(job);
+}
+
+/**
+ * A mailbox that stays open can lag: Dovecot goes on serving from one that was deleted and made anew, and tells
+ * nothing. So it is opened again for each call, and where that should change nothing, in the fetch's own round trip.
+ */
+function reopening({ state }: Session, jobs: readonly Job[], mailbox: string, notBefore: number): Opening | undefined {
+  const { selection } = state;
+  if (selection?.mailbox !== mailbox || jobs.some((job) => staleUrl(selection, job.place.uidValidity)))
+    return undefined;
+  const step = planSelect(state, mailbox, notBefore);
+  return step?.lines.length === 1 ? new Opening(state, step, mailbox) : undefined;
+}
+
+/** Fails a job whose URL is stale. */
+function isCurrent(job: Job, selection: Selection): boolean {
+  const stale = staleUrl(selection, job.place.uidValidity);
+  if (stale) job.reject(stale);
+  return !job.settled;
 }
 
 /** What one reply means for each job. */
@@ -53,16 +67,14 @@ class Outcome {
   ) {}
 
   settle(job: Job<Fetch>): void {
-    const { refusal, expunged } = this.reply;
+    const { refusal, expunged, rows } = this.reply;
     const renumbered = this.session.state.selection !== this.selection;
     const value = this.#valueFor(job);
-    const fresh = this.selection.openedAt >= job.place.since;
 
-    if (hasContent(value) && !renumbered && (fresh || !(expunged || refusal))) {
+    if (hasContent(value) && !renumbered) {
       this.#give(job, value);
-    } else if (!fresh) {
-      job.notBefore = job.place.since;
     } else if ((renumbered || (expunged && value !== undefined)) && job.setbacks++ < MAX_DOUBTS) {
+      // An expunged message may be served as an empty one (RFC 2180 section 4.1.3).
       job.notBefore = performance.now();
     } else if (renumbered) {
       job.reject(new ImapUrlError('STALE_URL', "The mailbox's UIDVALIDITY keeps changing; list the mailbox again."));
@@ -70,10 +82,8 @@ class Outcome {
       job.alone = true;
     } else if (refusal || value === undefined) {
       job.reject(this.#failure(job.work));
-    } else if (value === null && this.reply.rows.get(job.work.uid)?.has(STRAY_BODY)) {
-      job.reject(
-        new ImapUrlError('PROTOCOL_ERROR', 'The server answered with another section or range than was asked for.'),
-      );
+    } else if (value === null && rows.get(job.work.uid)?.has(STRAY_BODY)) {
+      job.reject(new ImapUrlError('PROTOCOL_ERROR', 'The server answered with another section or range than asked.'));
     } else {
       this.#give(job, value);
     }
@@ -81,12 +91,12 @@ class Outcome {
 
   /** After a failed connection: keeps what had arrived, and sets apart the job whose answer was on its way. */
   salvage(jobs: readonly Job<Fetch>[]): void {
+    if (this.session.state.selection !== this.selection) return;
     let suspect: Job<Fetch> | undefined;
-    const intact = this.session.state.selection === this.selection;
     for (const job of jobs) {
       const value = this.#valueFor(job);
       if (!hasContent(value)) suspect = suspect && suspect.work.uid <= job.work.uid ? suspect : job;
-      else if (intact && this.selection.openedAt >= job.place.since) this.#give(job, value);
+      else if (isCurrent(job, this.selection)) this.#give(job, value);
     }
     if (suspect && this.merged) suspect.alone = true;
   }

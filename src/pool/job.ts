@@ -48,8 +48,8 @@ export interface Holder {
   drop(job: Job): void;
 }
 
-/** How long an open mailbox is relied on. A server may tell nothing of rights that it has since withdrawn. */
-const SELECTION_LIFETIME = 60_000;
+/** How long a call that goes on, such as a stream, relies on an open mailbox. */
+const SELECTION_LIFETIME = 1000;
 
 /** One request to a server, with its own timeout and signal. */
 export class Job<Work extends Fetch | Task = Fetch | Task> {
@@ -74,7 +74,7 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
     this.call = call;
     this.place = place;
     this.work = work;
-    this.notBefore = typeof work === 'function' ? place.since : performance.now() - SELECTION_LIFETIME;
+    this.notBefore = Math.max(place.since, performance.now() - SELECTION_LIFETIME);
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;

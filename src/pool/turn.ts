@@ -83,7 +83,9 @@ export class Turn implements Holder {
     const worthRetry = ofConnection && (merged || hasCode(error, 'CONNECTION_LOST'));
     for (const job of jobs) {
       job.setbacks += merged ? MERGED_SETBACK : 1;
-      if (!worthRetry || job.setbacks > MAX_SETBACKS) job.reject(error);
+      // Dovecot hangs up on base64 that it cannot decode, and the caller then decodes it.
+      const hasFallback = isFetch(job) && job.work.item.key.startsWith('BINARY');
+      if (!worthRetry || hasFallback || job.setbacks > MAX_SETBACKS) job.reject(error);
     }
     if (jobs.some((job) => !job.settled)) this.#session.log('warn', { code: (error as ImapUrlError).code }, 'retrying');
   }

@@ -57,9 +57,9 @@ function storedContent(message: Message): Content {
 
 /** Decoded by the server (RFC 3516), or by `local` from the point at which the server refuses. */
 function binaryContent(message: Message, local: Content): Content {
-  // A bare NO reads as a missing message. If it is one, the next request says so.
+  // A refusal may come as a bare NO, a NIL or a BYE. If the message or the server is really gone, `local` says so.
   const rethrowUnlessRefusal = (error: unknown): undefined => {
-    const codes = ['SERVER_REFUSED', 'MESSAGE_NOT_FOUND', 'PART_NOT_FOUND'] as const;
+    const codes = ['SERVER_REFUSED', 'MESSAGE_NOT_FOUND', 'PART_NOT_FOUND', 'CONNECTION_LOST'] as const;
     if (!codes.some((code) => hasCode(error, code))) throw error;
   };
   return {

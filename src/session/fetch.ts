@@ -1,4 +1,4 @@
-import type { Reader } from '../connection/connection.js';
+import type { Lead, Reader } from '../connection/connection.js';
 import type { Status } from '../connection/lines.js';
 import { malformed, numberOf, type Token } from '../connection/tokens.js';
 import { type FetchItem, planFetch, replyKey } from '../plan/fetch.js';
@@ -31,7 +31,7 @@ export class FetchReply {
     this.#keys = new Set(items.map(({ key }) => key));
   }
 
-  async run(session: Session, contentBytes?: number): Promise<void> {
+  async run(session: Session, contentBytes?: number, lead?: Lead): Promise<void> {
     const reader: Reader = {
       contentBytes,
       untagged: (line) => {
@@ -45,8 +45,8 @@ export class FetchReply {
         return false;
       },
     };
-    for (const step of planFetch(this.#uids, this.#items)) {
-      const status = await session.run(step, reader);
+    for (const [index, step] of planFetch(this.#uids, this.#items).entries()) {
+      const status = await session.run(step, reader, index === 0 ? lead : undefined);
       if (status.code === 'EXPUNGEISSUED') this.expunged = true;
       if (status.result !== 'OK') this.refusal = status;
     }

@@ -1,11 +1,44 @@
+import type { Lead } from '../connection/connection.js';
+import type { Data, Status } from '../connection/lines.js';
 import { ImapUrlError } from '../errors.js';
 import { MAX_NUMBER } from '../limits.js';
 import { planSelect } from '../plan/mailbox.js';
-import type { Selection } from '../plan/state.js';
+import type { ConnectionState, Selection } from '../plan/state.js';
+import type { Step } from '../plan/step.js';
 import { isServerTrouble, referralIn, says, type Session } from './session.js';
 
 const UNKNOWN_COMMAND =
   /(?:unknown|unrecognized|invalid) command|unsupported|not (?:supported|implemented|recognized)/i;
+
+/** Reads the reply to the step that opens a mailbox. */
+export class Opening implements Lead {
+  readonly selection: Selection;
+  succeeded = false;
+
+  constructor(
+    private readonly state: ConnectionState,
+    readonly step: Step,
+    mailbox: string,
+  ) {
+    this.selection = { mailbox, openedAt: performance.now(), exists: 0 };
+    // A failed EXAMINE leaves no mailbox open (RFC 3501 section 6.3.1).
+    state.selection = undefined;
+  }
+
+  untagged(line: Data | Status): boolean {
+    if (line.kind === 'data' && line.name === 'EXISTS') this.selection.exists = line.number ?? 0;
+    if (line.kind === 'status' && line.code === 'UIDVALIDITY') {
+      const value = Number(line.codeData);
+      if (Number.isInteger(value) && value >= 1 && value <= MAX_NUMBER) this.selection.uidValidity = value;
+    }
+    return false;
+  }
+
+  done({ result }: Status): void {
+    this.succeeded = result === 'OK';
+    if (this.succeeded) this.state.selection = this.selection;
+  }
+}
 
 /** Opens a mailbox, unless the session has had it open since `notBefore` or later. */
 export async function select(session: Session, mailbox: string, notBefore: number): Promise<Selection> {
@@ -13,20 +46,10 @@ export async function select(session: Session, mailbox: string, notBefore: numbe
   const step = planSelect(state, mailbox, notBefore);
   if (!step) return state.selection as Selection;
 
-  const selection: Selection = { mailbox, openedAt: performance.now(), exists: 0 };
-  // A failed EXAMINE leaves no mailbox open (RFC 3501 section 6.3.1).
-  state.selection = undefined;
-  const status = await session.run(step, {
-    untagged(line) {
-      if (line.kind === 'data' && line.name === 'EXISTS') selection.exists = line.number ?? 0;
-      if (line.kind === 'status' && line.code === 'UIDVALIDITY') {
-        const value = Number(line.codeData);
-        if (Number.isInteger(value) && value >= 1 && value <= MAX_NUMBER) selection.uidValidity = value;
-      }
-      return false;
-    },
-  });
-  if (status.result === 'OK') return (state.selection = selection);
+  const opening = new Opening(state, step, mailbox);
+  const status = await session.run(step, opening);
+  opening.done(status);
+  if (opening.succeeded) return opening.selection;
 
   // SELECT is kept only for as long as it works, since a BAD may have been about the name.
   state.refusesExamine =

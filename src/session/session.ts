@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Access } from '../auth/access.js';
-import { Connection, type Reader } from '../connection/connection.js';
+import { Connection, type Lead, type Reader } from '../connection/connection.js';
 import type { Data, Status } from '../connection/lines.js';
 import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
@@ -48,13 +48,14 @@ export class Session {
   }
 
   /** Runs a step, and gives its tagged status, whatever that is. */
-  async run(planned: Step, reader?: Reader): Promise<Status> {
+  async run(planned: Step, reader?: Reader, lead?: Lead): Promise<Status> {
+    if (lead) this.log('debug', { command: lead.step.text }, 'imap command');
     for (let tries = 1; ; tries++) {
       this.log('debug', { command: planned.text }, 'imap command');
       const { connection } = this;
       const status = await (planned.command === 'STARTTLS'
         ? connection.startTls()
-        : connection.run(planned.lines, reader));
+        : connection.run(planned.lines, reader, tries === 1 ? lead : undefined));
       if (status.result === 'OK') return status;
       this.log('debug', { result: status.result, serverText: connection.words(status.text) }, 'imap refusal');
 

@@ -1,0 +1,100 @@
+import { getSystemErrorMap } from 'node:util';
+import { ImapUrlError, type ImapUrlErrorCode } from '../index.js';
+import { printable } from './printable.js';
+
+export const USAGE_EXIT_CODE = 2;
+const BUG_EXIT_CODE = 1;
+const FILE_EXIT_CODE = 4;
+
+/** The tens tell the kind: connection, login, what the URL names, the server, our own limits. */
+export const EXIT_CODES: Record<ImapUrlErrorCode, number> = {
+  INVALID_OPTION: USAGE_EXIT_CODE,
+  INVALID_URL: 3,
+  CONNECTION_FAILED: 10,
+  CONNECTION_LOST: 11,
+  TIMEOUT: 12,
+  TLS_FAILED: 13,
+  TLS_REQUIRED: 14,
+  HOST_NOT_ALLOWED: 15,
+  CREDENTIALS_REQUIRED: 20,
+  AUTH_FAILED: 21,
+  AUTH_UNSUPPORTED: 22,
+  URLAUTH_DENIED: 23,
+  URLAUTH_EXPIRED: 24,
+  MAILBOX_NOT_FOUND: 30,
+  MESSAGE_NOT_FOUND: 31,
+  PART_NOT_FOUND: 32,
+  STALE_URL: 33,
+  SERVER_REFUSED: 40,
+  UNSUPPORTED: 41,
+  PROTOCOL_ERROR: 42,
+  TOO_LARGE: 50,
+  BUSY: 51,
+  CLOSED: 52,
+};
+
+/** The library's remedies name its options and functions. These name the flags and subcommands instead. */
+const REMEDIES: [RegExp, string][] = [
+  [/(?:name a user (?:in the URL )?and )?pass credentials[^.]*/, 'log in with -u'],
+  [/check the credentials/, 'check the user and the password or token'],
+  [/add a password or an access token, or list .*mechanisms/, 'give a password with -u, or use --oauth2-bearer'],
+  [/, or list EXTERNAL in credentials\.mechanisms/, ''],
+  [/set allowCleartext/, 'pass --allow-cleartext'],
+  [/in tls\.ca/, 'with --cacert'],
+  [/raise timeout/, 'allow longer with -m'],
+  [/stream (?:it|the URL), or raise maxBytes/, 'fetch it in pieces with ;PARTIAL='],
+  [/\bmaxBytes\b/, 'the size limit'],
+  [/, or give a base for a reference/, ''],
+  [/^The option credentials\.accessToken/, '--oauth2-bearer'],
+  [/^The option (access|expires) must be (?:a Date, or )?/, '--$1 must be '],
+  [/\bdescribeImapUrl\b/, '"imap-url parts"'],
+  [/\b(list|sign)ImapUrl\b/, '"imap-url $1"'],
+];
+
+/** A file or stream that cannot be used. It gives no path, since a misplaced argument may hold a password. */
+export class FileError extends Error {
+  constructor(action: string, cause: unknown) {
+    const { errno = 0, message } = cause as NodeJS.ErrnoException;
+    super(`Could not ${action}: ${getSystemErrorMap().get(errno)?.[1] ?? message}.`, { cause });
+  }
+}
+
+/** The failure of one URL among several. */
+export class PlacedError extends Error {}
+
+/** `place` tells which URL it was without quoting it. */
+export function placed(error: unknown, place: string | undefined): unknown {
+  return place === undefined ? error : new PlacedError(place, { cause: error });
+}
+
+export function overMaxTime(milliseconds: number): ImapUrlError {
+  return new ImapUrlError('TIMEOUT', `Not finished after ${milliseconds / 1000} s; allow longer with -m.`);
+}
+
+export function describeFailure(error: unknown): { exitCode: number; line?: string } {
+  if (error instanceof PlacedError) {
+    const { exitCode, line } = describeFailure(error.cause);
+    return { exitCode, line: `${error.message}: ${line}` };
+  }
+  if (error instanceof FileError) {
+    // The reader has all that it wants.
+    if ((error.cause as NodeJS.ErrnoException).code === 'EPIPE') return { exitCode: 0 };
+    return { exitCode: FILE_EXIT_CODE, line: error.message };
+  }
+  if (!(error instanceof ImapUrlError)) return { exitCode: BUG_EXIT_CODE, line: printable(String(error)) };
+  const { code, message, serverText = '' } = error;
+  const ours = message.slice(0, message.length - serverText.length);
+  const reworded = REMEDIES.reduce((text, [words, flags]) => text.replace(words, flags), ours);
+  return { exitCode: EXIT_CODES[code], line: printable(`${reworded}${serverText} [${code}]`) };
+}
+
+/** Commander's message on one line, without the values that it quotes: any of them may be a secret. */
+export function usageLine(text: string): string {
+  const line = text
+    .replace(/^error: /, '')
+    .replace(/^(unknown option '(?:--[\w-]*|-\w?)).*'/s, "$1'")
+    .replace(/ argument '.*' is invalid\./s, ' has a wrong value.')
+    .trim()
+    .replaceAll('\n', ' ');
+  return printable(`${line.replace(/\.$/, '')}; see imap-url --help.`);
+}

@@ -1,0 +1,61 @@
+import { type ImapUrl, ImapUrlError, parseImapUrl } from '../index.js';
+import { FileError, placed } from './failure.js';
+import { readLines } from './lines.js';
+
+export interface Input {
+  url: ImapUrl;
+  /** Such as `URL 2`. Absent for a run's only URL. */
+  place?: string;
+}
+
+export type Argument = Input | '-';
+
+export function parseArguments(texts: string[]): Argument[] {
+  return texts.map((text, index) =>
+    text === '-' ? text : parseInput(text, texts.length > 1 ? `URL ${index + 1}` : undefined),
+  );
+}
+
+/** The run's URLs in order, with those of standard input in the place of `-`. */
+export async function* readInputs(args: Argument[]): AsyncGenerator<Input> {
+  for (const argument of args) {
+    if (argument !== '-') yield argument;
+    else yield* process.stdin.isTTY ? await typedUriList() : uriList();
+  }
+}
+
+/** A list that is typed is read to its end first, so that it does not take the keys meant for a password prompt. */
+async function typedUriList(): Promise<Input[]> {
+  const inputs = [];
+  for await (const input of uriList()) inputs.push(input);
+  return inputs;
+}
+
+/** text/uri-list (RFC 2483) */
+async function* uriList(): AsyncGenerator<Input> {
+  let number = 0;
+  for await (const line of inputLines()) {
+    const place = `input line ${++number}`;
+    if (/^\s*(?:#|$)/.test(line)) continue;
+    if (line.includes('\ufffd')) {
+      throw placed(new ImapUrlError('INVALID_URL', 'The text is neither UTF-8 nor UTF-16; save it as UTF-8.'), place);
+    }
+    yield parseInput(line, place);
+  }
+}
+
+async function* inputLines(): AsyncGenerator<string> {
+  try {
+    yield* readLines(process.stdin);
+  } catch (error) {
+    throw new FileError('read standard input', error);
+  }
+}
+
+function parseInput(text: string, place: string | undefined): Input {
+  try {
+    return { url: parseImapUrl(text), place };
+  } catch (error) {
+    throw placed(error, place);
+  }
+}

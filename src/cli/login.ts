@@ -1,0 +1,70 @@
+import { addressKey, credentialsInUrl } from '../auth/access.js';
+import { credentialsRequest, signedAccess } from '../auth/credentials.js';
+import { type Credentials, type ImapUrl, ImapUrlError } from '../index.js';
+import type { Flags } from './flags.js';
+import { printable } from './printable.js';
+import { promptHidden } from './prompt.js';
+
+export interface Login {
+  /** Names the user of `-u`, if the given URL named none. */
+  url: ImapUrl;
+  credentials?: Credentials;
+}
+
+/** Decides who logs in for each URL. Secrets go only to the servers of `trusted`, or else to that of the first URL. */
+export class Logins {
+  readonly #flags: Flags;
+  readonly #servers: Set<string>;
+  readonly #typed = new Map<string, string>();
+
+  constructor(flags: Flags, trusted: ImapUrl[]) {
+    this.#flags = flags;
+    this.#servers = new Set(trusted.map(addressKey));
+  }
+
+  /** An `offline` call needs no secret, so it neither prompts for one nor fails without one. */
+  async for(given: ImapUrl, offline = false): Promise<Login> {
+    const { host, port } = given;
+    if (this.#servers.size === 0) this.#servers.add(addressKey(given));
+    if (credentialsInUrl(given) || given.mechanism === 'ANONYMOUS') return { url: given };
+
+    const { user: flag, oauth2Bearer: accessToken } = this.#flags;
+    const signed = signedAccess(given) !== undefined;
+    const asked = credentialsRequest(given)?.user;
+    const named = asked?.toLowerCase() === 'anonymous' ? undefined : asked;
+    if (!this.#servers.has(addressKey(given))) {
+      if (named === undefined || offline) return { url: given };
+      refuse(
+        `Secrets go only to the servers of URL arguments, or else of the first URL; fetch from ${host}, port ${port} in a run of its own.`,
+      );
+    }
+
+    const user = flag?.name ?? named;
+    if (user === undefined) {
+      if (accessToken !== undefined) refuse('--oauth2-bearer needs a user; name one with -u or in the URL.');
+      return { url: given };
+    }
+    // The same URL names other mail for another user.
+    if (!signed && (asked ?? user) !== user) refuse(`The URL names the user ${asked} and -u another; make them agree.`);
+
+    const url = signed ? given : { ...given, user };
+    if (accessToken !== undefined) return { url, credentials: { host, port, user, accessToken } };
+    if (offline) return { url };
+    const password = flag?.password ?? (process.env.IMAP_URL_PASSWORD || (await this.#ask(user, given)));
+    return { url, credentials: { host, port, user, password } };
+  }
+
+  async #ask(user: string, server: ImapUrl): Promise<string> {
+    const account = `${addressKey(server)} ${user}`;
+    const password =
+      this.#typed.get(account) ??
+      (await promptHidden(printable(`Password for ${user} at ${server.host}: `))) ??
+      refuse(`No password for ${user} at ${server.host}; set IMAP_URL_PASSWORD, or pass -u user:password.`);
+    this.#typed.set(account, password);
+    return password;
+  }
+}
+
+function refuse(message: string): never {
+  throw new ImapUrlError('CREDENTIALS_REQUIRED', message);
+}

@@ -1,0 +1,30 @@
+#!/usr/bin/env node
+import { describeFailure, overMaxTime } from './failure.js';
+import type { Flags } from './flags.js';
+import { createProgram } from './program.js';
+import { clearProgress } from './progress.js';
+
+const program = createProgram();
+
+function report(error: unknown): number {
+  const { exitCode, line } = describeFailure(error);
+  const { silent, showError } = program.opts<Flags>();
+  clearProgress();
+  if (line && (!silent || showError)) process.stderr.write(`imap-url: ${line}\n`);
+  return exitCode;
+}
+
+program.hook('preAction', () => {
+  const { maxTime } = program.opts<Flags>();
+  if (maxTime) setTimeout(() => process.exit(report(overMaxTime(maxTime))), maxTime).unref();
+});
+// A message that cannot be shown must not change the exit code.
+process.stderr.on('error', () => {});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  const exitCode = report(error);
+  // Standard input and the look-ahead may still be busy, so only what has been written is waited for.
+  process.stdout.write('', () => process.exit(exitCode));
+}

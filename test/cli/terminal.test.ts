@@ -1,0 +1,70 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { plainMessage, useServer } from '../support/suite.js';
+import { holdAfter, noPassword, onTerminal, password, temporaryFolder, via } from './command.js';
+
+const suite = useServer();
+const PROMPT = 'Password for alice at localhost: ';
+let small, large;
+
+beforeAll(async () => {
+  [small, large] = (await suite.mailbox([plainMessage('small'), plainMessage('large', 3_000_000)])).urls;
+});
+
+async function answer(line, keys) {
+  const terminal = onTerminal(line, noPassword);
+  await terminal.shows(PROMPT);
+  terminal.stdin.write(keys);
+  return terminal.ended;
+}
+
+test.each([
+  ['arguments', () => `imap_url '${small}' '${small}'`],
+  ['standard input', () => `printf '%s\\n' '${small}' '${small}' | imap_url -`],
+])('the prompt asks once for URLs from %s, takes corrections and echoes nothing', async (_, line) => {
+  const { status, stdout } = await answer(line(), `${password}x\x7f\r`);
+  expect(status).toBe(0);
+  expect(stdout.replaceAll('\r', '')).toBe(
+    `${PROMPT}\n${String(plainMessage('small')).replaceAll('\r', '').repeat(2)}`,
+  );
+});
+
+test('URLs that are typed do not compete with the prompt', async () => {
+  const terminal = onTerminal('imap_url -', noPassword);
+  terminal.stdin.write(`${small}\r\x04`);
+  await terminal.shows(PROMPT);
+  terminal.stdin.write(`${password}\r`);
+  expect(await terminal.ended).toMatchObject({ status: 0, stdout: expect.stringContaining('Body of small') });
+});
+
+test.each([
+  ['Ctrl-C', '', '\x03', 130],
+  ['Ctrl-D', '', '\x04', 20],
+  ['-m', '-m 2', '', 12],
+])('%s ends the prompt and gives the echo back', async (_, flags, keys, status) => {
+  const { stdout } = await answer(`imap_url ${flags} '${small}'; echo "status $?"; stty -a`, keys);
+  expect(stdout).toContain(`status ${status}`);
+  expect(stdout).toMatch(/\secho\s/);
+});
+
+test('a long download shows its progress, and erases it at the end', async () => {
+  const file = join(temporaryFolder(), 'large.eml');
+  const release = holdAfter(suite.proxy, 500_000);
+  const terminal = onTerminal(`imap_url ${via(suite.proxy)} -o '${file}' '${large}'`);
+  await terminal.shows(/256\.0 KiB received, [\d.]+ \w+\/s/);
+  release();
+  expect(await terminal.ended).toMatchObject({ status: 0, stdout: expect.stringMatching(/\/s\r\x1b\[K$/) });
+  expect(statSync(file).size).toBe(3_000_000);
+});
+
+test.each([
+  ['with -s', '-sS > /dev/null'],
+  ['among the mail itself', ''],
+  ['where standard error is no terminal', '2>&1 > /dev/null | cat'],
+])('there is no progress %s', async (_, rest) => {
+  holdAfter(suite.proxy, 500_000);
+  const { stdout } = await onTerminal(`imap_url ${via(suite.proxy)} -m 2 '${large}' ${rest}`).ended;
+  expect(stdout).toContain('[TIMEOUT]');
+  expect(stdout).not.toContain('received');
+});

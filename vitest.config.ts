@@ -6,6 +6,7 @@ const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.met
 export default defineConfig({
   resolve: {
     alias: [
+      { find: '#testing-internals', replacement: source('testing/internal.ts') },
       { find: /^imap-url$/, replacement: source('index.ts') },
       { find: /^imap-url\/(url|testing)$/, replacement: source('$1/index.ts') },
     ],

@@ -12,6 +12,7 @@ export const LIMITS = {
   commandLineBytes: 1000,
   replyLineBytes: 32 * MIB,
   replyLineTokens: 500_000,
+  replyLineLiterals: 50_000,
   /** What a reply may hold besides the content that was asked for. */
   replyOverheadBytes: 32 * MIB,
   /** Lines in one reply that answer nothing, such as flag changes by other clients. */

@@ -36,7 +36,11 @@ export function timedOut(timeout: number, waitingFor: string): ImapUrlError {
 
 type AbortHandler = (reason: unknown) => void;
 
-const handlers = new WeakMap<AbortSignal, { all: Set<AbortHandler>; listener: () => void }>();
+const handlers = new WeakMap<AbortSignal, Set<AbortHandler>>();
+
+function callHandlers(this: AbortSignal): void {
+  for (const handler of handlers.get(this) ?? []) handler(this.reason);
+}
 
 /**
  * Calls `handler` on a later abort, and gives the function that stops that. A signal gets one listener however many
@@ -44,17 +48,14 @@ const handlers = new WeakMap<AbortSignal, { all: Set<AbortHandler>; listener: ()
  */
 export function onAbort(signal: AbortSignal | undefined, handler: AbortHandler): (() => void) | undefined {
   if (!signal) return undefined;
-  let entry = handlers.get(signal);
-  if (!entry) {
-    const all = new Set<AbortHandler>();
-    entry = { all, listener: () => all.forEach((each) => each(signal.reason)) };
-    handlers.set(signal, entry);
+  const all = handlers.get(signal) ?? new Set<AbortHandler>();
+  if (all.size === 0) {
+    handlers.set(signal, all);
+    signal.addEventListener('abort', callHandlers);
   }
-  const { all, listener } = entry;
-  if (all.size === 0) signal.addEventListener('abort', listener);
   all.add(handler);
   return () => {
-    if (all.delete(handler) && all.size === 0) signal.removeEventListener('abort', listener);
+    if (all.delete(handler) && all.size === 0) signal.removeEventListener('abort', callHandlers);
   };
 }
 

@@ -160,7 +160,7 @@ export class Connection {
         this.#exchange = undefined;
         resolve(exchange.status);
       };
-      this.#guard(() => send(client, exchange).then(() => finish(undefined), finish));
+      this.#guard(() => void send(client, exchange).then(() => finish(undefined), finish));
     });
   }
 
@@ -173,6 +173,7 @@ export class Connection {
   }
 
   #receive(text: string, literals: Buffer[]): string | undefined {
+    if (!/[^\0\s]/.test(text)) return void this.meter.ignore(text.length + 2);
     const line = classifyLine(text, literals);
     const exchange = this.#exchange?.status ? undefined : this.#exchange;
     if (line.kind === 'data' || line.kind === 'status') this.#events.line(line);
@@ -194,7 +195,7 @@ export class Connection {
       exchange.status = line;
       if (line.result !== 'BAD') this.meter.progress();
       return `${line.tag} ${line.result === 'OK' ? 'OK' : 'NO'} -`;
-    } else if (line.text.trim() !== '' || line.kind === 'status') {
+    } else {
       throw this.#notImap('The server sent a line that answers no command.', text);
     }
     return undefined;
@@ -240,12 +241,13 @@ export class Connection {
   /** imapflow's own errors may hold the command, so only a socket's error code is passed on. */
   #lost(error: unknown): void {
     if (this.failure) return;
-    const { code, maxSize } = (error ?? {}) as { code?: string; maxSize?: number };
+    const { code } = (error ?? {}) as { code?: string };
     if (code === 'LiteralTooLarge') {
       const message = `The server announces more bytes than were asked for, or than maxBytes allows; stream the URL, or raise maxBytes.`;
       this.close(new ImapUrlError('TOO_LARGE', message));
-    } else if (code === 'LineTooLarge') {
-      this.close(new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${maxSize} bytes.`));
+    } else if (code === 'LineTooLarge' || code === 'TooManyLiterals') {
+      const limit = code === 'LineTooLarge' ? `${LIMITS.replyLineBytes} bytes` : `${LIMITS.replyLineLiterals} literals`;
+      this.close(new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${limit}.`));
     } else if (this.#phase === 'handshake' || code?.startsWith('ERR_SSL_')) {
       this.close(tlsFailed(this.#access, error ?? new Error('the connection was closed')));
     } else {

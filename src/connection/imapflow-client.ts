@@ -78,10 +78,16 @@ export class Client extends Base {
       events.bytes(chunk.length);
       return write(chunk);
     };
-    // A status line is free text, and may well end in "{5}" when it echoes a mailbox name.
     const checkLiteralMarker = streamer.checkLiteralMarker.bind(streamer);
-    streamer.checkLiteralMarker = (line) =>
-      !(streamer.inputBuffer.length === 0 && STATUS.test(line.toString('latin1', 0, 24))) && checkLiteralMarker(line);
+    streamer.checkLiteralMarker = (piece) => {
+      const earlierLiterals = streamer.inputBuffer.length;
+      if (earlierLiterals > LIMITS.replyLineLiterals) events.closed({ code: 'TooManyLiterals' });
+      if (earlierLiterals > 0) return checkLiteralMarker(piece);
+      // imapflow drops an empty line unseen, and it must not pass for progress.
+      if (piece.length <= 2) events.line('', []);
+      // A status line is free text, and may well end in "{5}" when it echoes a mailbox name.
+      return !STATUS.test(piece.toString('latin1', 0, 24)) && checkLiteralMarker(piece);
+    };
   }
 
   /** The tag of the command in flight. */
@@ -93,7 +99,7 @@ export class Client extends Base {
     this.streamer.maxLiteralSize = bytes;
   }
 
-  /** Sends a command's first line, and waits until imapflow is ready for the next command. */
+  /** Sends a command's first line, which is ASCII, and waits until imapflow is ready for the next command. */
   async command(line: string, onSent: () => void): Promise<void> {
     (await this.exec(line, [], { onSend: onSent })).next();
   }

@@ -1,6 +1,8 @@
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 
+const MIN_LINE_BYTES = 32;
+
 /** Counts a reply's bytes, to bound it and to tell progress from trickle and chatter. */
 export class Meter {
   /** When the connection last made progress, by `performance.now()`. */
@@ -8,12 +10,13 @@ export class Meter {
   /** The bytes of this reply so far. */
   received = 0;
   #ignored = 0;
+  #chatter = 0;
   #usefulAtProgress = 0;
   #contentBytes = 0;
 
   /** Starts on a reply that may hold `contentBytes` of what was asked for. */
   begin(contentBytes: number): void {
-    this.received = this.#ignored = this.#usefulAtProgress = 0;
+    this.received = this.#ignored = this.#chatter = this.#usefulAtProgress = 0;
     this.#contentBytes = contentBytes;
   }
 
@@ -38,8 +41,10 @@ export class Meter {
 
   /** Notes that bytes already counted told nothing that was asked for. */
   ignore(bytes: number): void {
+    // Each line counts for at least its cost in time, so that a flood of short ones ends as soon.
     this.#ignored += bytes;
-    if (this.#ignored > LIMITS.chatterBytes) {
+    this.#chatter += Math.max(bytes, MIN_LINE_BYTES);
+    if (this.#chatter > LIMITS.chatterBytes) {
       throw new ImapUrlError(
         'PROTOCOL_ERROR',
         `The server sent more than the limit of ${LIMITS.chatterBytes} bytes that were not asked for.`,

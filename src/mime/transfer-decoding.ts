@@ -2,6 +2,9 @@ import type { Part } from './part.js';
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
+/** Only quoted-printable made of nothing but spaces and "=" goes this far without a safe place to cut. */
+const MAX_HELD_BYTES = 65_536;
+
 /** A multipart has no encoding of its own, and an unknown encoding is left as it is. */
 export function isEncoded(part: Part): boolean {
   return part.encoding === 'base64' || part.encoding === 'quoted-printable';
@@ -31,24 +34,21 @@ async function* decodeBase64(chunks: Chunks): AsyncGenerator<Buffer> {
 /** libqp's own stream holds its whole input, so it gets the text in pieces that decode alike on their own. */
 async function* decodeQuotedPrintable(chunks: Chunks): AsyncGenerator<Buffer> {
   const { decode } = await import('libqp');
-  let held: Buffer[] = [];
+  let held: Buffer = Buffer.alloc(0);
   for await (const chunk of chunks) {
-    const end = safeCut(chunk);
-    if (end > 0) {
-      yield decode(Buffer.concat([...held, chunk.subarray(0, end)]));
-      held = [];
-    }
-    held.push(chunk.subarray(end));
+    held = Buffer.concat([held, chunk]);
+    const end = safeCut(held);
+    yield decode(held.subarray(0, end));
+    held = held.subarray(end);
   }
-  yield decode(Buffer.concat(held));
+  yield decode(held);
 }
 
-/** The last place that is inside no escape, soft line break or run of trailing spaces; 0 if there is none. */
-function safeCut(chunk: Buffer): number {
-  const lineEnd = chunk.lastIndexOf('\n') + 1;
-  if (lineEnd > 0) return lineEnd;
-  for (let end = chunk.length; end >= 2; end--) {
-    if (/^[^=][^=\s]$/.test(chunk.toString('latin1', end - 2, end))) return end;
+/** The last place that is inside no escape, soft line break or run of trailing spaces; 0 if there is none yet. */
+function safeCut(text: Buffer): number {
+  for (let end = text.length; end >= 3; end--) {
+    if (text.length - end > MAX_HELD_BYTES) return end;
+    if (/[^=\s](?:[^=\s]|\r?\n)$/.test(text.toString('latin1', end - 3, end))) return end;
   }
   return 0;
 }

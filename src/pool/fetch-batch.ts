@@ -1,5 +1,5 @@
 import type { Token } from '../connection/tokens.js';
-import { ImapUrlError } from '../errors.js';
+import { hasCode, ImapUrlError } from '../errors.js';
 import type { FetchItem } from '../plan/fetch.js';
 import { planSelect } from '../plan/mailbox.js';
 import type { Selection } from '../plan/state.js';
@@ -27,7 +27,7 @@ export async function runFetches(session: Session, batch: readonly Job<Fetch>[],
   try {
     await reply.run(session, contentBytes, lead);
   } catch (error) {
-    outcome.salvage(jobs);
+    outcome.salvage(jobs, !hasCode(error, 'PROTOCOL_ERROR'));
     throw error;
   }
   // The next try opens the mailbox by itself, and so learns why it cannot.
@@ -89,14 +89,17 @@ class Outcome {
     }
   }
 
-  /** After a failed connection: keeps what had arrived, and sets apart the job whose answer was on its way. */
-  salvage(jobs: readonly Job<Fetch>[]): void {
+  /**
+   * After a failed connection: sets apart the job whose answer was on its way, and keeps what had arrived, unless the
+   * reply was out of step, which a wrong count in an earlier literal may have caused.
+   */
+  salvage(jobs: readonly Job<Fetch>[], inStep: boolean): void {
     if (this.session.state.selection !== this.selection) return;
     let suspect: Job<Fetch> | undefined;
     for (const job of jobs) {
       const value = this.#valueFor(job);
       if (!hasContent(value)) suspect = suspect && suspect.work.uid <= job.work.uid ? suspect : job;
-      else if (isCurrent(job, this.selection)) this.#give(job, value);
+      else if (inStep && isCurrent(job, this.selection)) this.#give(job, value);
     }
     if (suspect && this.merged) suspect.alone = true;
   }

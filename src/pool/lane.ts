@@ -20,7 +20,9 @@ export class Lane implements Holder {
   maxSlots = Infinity;
   /** Waiting jobs by mailbox. The mailboxes take turns. */
   readonly #queues = new Map<string | undefined, Set<Job>>();
-  #servedAt = -Infinity;
+  /** Set from the failure of a working connection to the next finished turn. */
+  #stuckAt?: number;
+  #leftAt = -Infinity;
 
   constructor(
     readonly key: string,
@@ -29,9 +31,10 @@ export class Lane implements Holder {
     private readonly onCount: (lane: Lane, change: number) => void,
   ) {}
 
-  /** A waiting job makes progress for as long as the jobs before it do. */
+  /** A waiting job makes progress for as long as the jobs before it do. Logging in again and again is none. */
   get progressAt(): number {
-    return Math.max(this.#servedAt, ...[...this.slots].map(({ session }) => session.connection.progressAt));
+    const times = [...this.slots].map(({ session }) => session.connection.progressAt);
+    return this.#stuckAt ?? Math.max(this.#leftAt, ...times);
   }
 
   get waitingFor(): string {
@@ -83,10 +86,14 @@ export class Lane implements Holder {
     return batch;
   }
 
-  /** Keeps the progress of a connection that is about to go. */
+  turnFinished(): void {
+    this.#stuckAt = undefined;
+  }
+
   release(slot: Slot): void {
+    this.#leftAt = this.progressAt;
     this.slots.delete(slot);
-    if (slot.state !== 'opening') this.#servedAt = Math.max(this.#servedAt, slot.session.connection.progressAt);
+    if (slot.state === 'busy' || (slot.state === 'opening' && this.slots.size === 0)) this.#stuckAt = this.#leftAt;
   }
 
   #count(change: number): void {

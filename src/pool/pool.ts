@@ -162,6 +162,7 @@ export class Pool {
     this.#schedule();
     const { again, wasDead } = await turn.run(reused, mayLinger);
 
+    if (!slot.session.connection.failure) lane.turnFinished();
     // What killed one idle connection has most likely killed the others.
     if (wasDead) for (const other of lane.slots) if (other.state === 'idle') other.session.close(false);
     this.#release(slot);
@@ -182,8 +183,8 @@ export class Pool {
 
   #release(slot: Slot): void {
     if (slot.session.connection.failure) return;
-    if (performance.now() - slot.openedAt > LOGIN_LIFETIME) return slot.session.close(true);
     this.#slots.markIdle(slot);
+    if (performance.now() - slot.openedAt > LOGIN_LIFETIME) slot.session.close(true);
     if (this.#waiting.size > 0) this.#schedule();
   }
 }

@@ -5,9 +5,10 @@ import type { Callers, Session } from '../session/session.js';
 import { runFetches } from './fetch-batch.js';
 import { type Holder, isFetch, type Job, type Task } from './job.js';
 
-/** Lost connections that one job sits through. In a merged command, where the fault may be another's, each counts less. */
+/** Lost connections that one job sits through. */
 const MAX_SETBACKS = 2;
-const MERGED_SETBACK = 0.25;
+/** What a loss counts when it is hardly the job's fault: in a merged command, or on a connection that died idle. */
+const MINOR_SETBACK = 0.25;
 /** The longest silence after which a reused connection is taken for dead. */
 const MAX_SILENCE = 10_000;
 
@@ -60,7 +61,7 @@ export class Turn implements Holder {
       else first.resolve(await this.#runTask(first, first.work as Task));
     } catch (error) {
       wasDead = reused && hasCode(error, 'CONNECTION_LOST') && connection.linesReceived === linesBefore;
-      if (!wasDead) this.#fail(error);
+      this.#fail(error, wasDead);
     } finally {
       if (timer) clearTimeout(timer);
     }
@@ -75,16 +76,16 @@ export class Turn implements Holder {
     return task(this.#session, selection);
   }
 
-  #fail(error: unknown): void {
+  #fail(error: unknown, wasDead: boolean): void {
     const jobs = this.#jobs.filter((job) => !job.settled);
     const merged = this.#jobs.length > 1;
     const ofConnection = error === this.#session.connection.failure && !hasCode(error, 'AUTH_FAILED');
     // In a merged command, one message may be what the server or our limits cannot take.
     const worthRetry = ofConnection && (merged || hasCode(error, 'CONNECTION_LOST'));
     for (const job of jobs) {
-      job.setbacks += merged ? MERGED_SETBACK : 1;
+      job.setbacks += merged || wasDead ? MINOR_SETBACK : 1;
       // Dovecot hangs up on base64 that it cannot decode, and the caller then decodes it.
-      const hasFallback = isFetch(job) && job.work.item.key.startsWith('BINARY');
+      const hasFallback = !wasDead && isFetch(job) && job.work.item.key.startsWith('BINARY');
       if (!worthRetry || hasFallback || job.setbacks > MAX_SETBACKS) job.reject(error);
     }
     if (jobs.some((job) => !job.settled)) this.#session.log('warn', { code: (error as ImapUrlError).code }, 'retrying');

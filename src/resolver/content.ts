@@ -6,7 +6,7 @@ import { type Range, sectionItem, simpleItem, WHOLE } from '../plan/fetch.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { sliceChunks, within } from './chunks.js';
 import type { Message } from './message.js';
-import { type BodyItem, readWindow, readWindows } from './windows.js';
+import { type BodyItem, MAX_WINDOW_BYTES, readWindow, readWindows } from './windows.js';
 
 /** The bytes that a URL stands for. */
 export interface Content {
@@ -35,7 +35,9 @@ export async function messageContent(message: Message, decode: boolean): Promise
 
 export function decodedContent(stored: Content, part: Part): Content {
   return {
-    read: (range, firstWindow) => sliceChunks(decodeTransfer(stored.read(WHOLE, firstWindow), part), range),
+    // Always in windows, since maxBytes counts the decoded bytes and not the stored ones.
+    read: (range, firstWindow) =>
+      sliceChunks(decodeTransfer(stored.read(WHOLE, Math.min(firstWindow, MAX_WINDOW_BYTES)), part), range),
     measure: () => Promise.resolve(undefined),
   };
 }

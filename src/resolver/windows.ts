@@ -8,7 +8,7 @@ export type BodyItem = 'BODY.PEEK' | 'BINARY.PEEK';
 
 /** A stream starts small, so that its first bytes come early, and then grows its windows fourfold. */
 export const FIRST_WINDOW_BYTES = 256 * KIB;
-const MAX_WINDOW_BYTES = 4 * MIB;
+export const MAX_WINDOW_BYTES = 4 * MIB;
 
 export interface Window {
   bytes: Buffer;

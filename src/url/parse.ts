@@ -19,12 +19,15 @@ export function parseImapUrl(url: ImapUrlInput, options?: ParseOptions): ImapUrl
   if (SCHEME.test(span.text) || base === undefined) return parseAbsolute(span, strict);
 
   const baseSpan = toSpan(base, strict);
+  let secure;
   try {
-    parseAbsolute(baseSpan, strict);
+    ({ secure } = parseAbsolute(baseSpan, strict));
   } catch (error) {
     throw new ImapUrlError('INVALID_URL', `The base is wrong. ${(error as Error).message}`);
   }
-  return parseAbsolute(resolveReference(span, baseSpan.text, relativePaths), strict);
+  // A base that has TLS by its port passes it on to another server too.
+  const baseText = secure && !strict && span.text.startsWith('//') ? 'imaps://' : baseSpan.text;
+  return parseAbsolute(resolveReference(span, baseText, relativePaths), strict);
 }
 
 function toSpan(url: ImapUrlInput, strict: boolean): Span {
@@ -32,7 +35,8 @@ function toSpan(url: ImapUrlInput, strict: boolean): Span {
   if (typeof url !== 'object' || url === null) {
     throw new ImapUrlError('INVALID_URL', 'An IMAP URL must be a string, a URL, or a value from parseImapUrl.');
   }
-  if ('href' in url) return cleanText(String(url.href), strict);
+  // The WHATWG URL class escapes the ";" and "=" of ";AUTH=".
+  if ('href' in url) return cleanText(String(url.href).replace(/%3BAUTH%3D(?=[^/?@]*@)/i, ';AUTH='), strict);
   // Parts go through the grammar like any text, so there is one set of checks.
   const text = serialize(url);
   const password = passwords.get(url);

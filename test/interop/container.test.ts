@@ -1,7 +1,8 @@
 import { cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { internal, startDovecot } from 'imap-url/testing';
+import * as internal from '#testing-internals';
+import { startDovecot } from 'imap-url/testing';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { defaultPasswords } from '../support/servers/fixtures.js';
 import { withSession } from '../support/servers/imap-session.js';

@@ -1,4 +1,5 @@
-import { startDovecot, internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
+import { startDovecot } from 'imap-url/testing';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { openSession, quoteMailbox, withSession } from '../support/servers/imap-session.js';
 import { startServer } from '../support/servers/index.js';

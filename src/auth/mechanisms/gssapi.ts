@@ -14,7 +14,7 @@ interface Kerberos {
     contextComplete: boolean;
     step(challenge: string): Promise<string | null>;
     unwrap(challenge: string): Promise<string>;
-    wrap(message: string, options: object): Promise<string>;
+    wrap(message: string, options: { user: string }): Promise<string>;
   }>;
 }
 
@@ -39,9 +39,10 @@ export const gssapi: SaslMechanism = {
         const [layers = 0] = Buffer.from(await client.unwrap(token), 'base64');
         if (!(layers & NO_SECURITY_LAYER)) fail('the server demands a security layer');
         verified = true;
-        // The user is always named, so that the ticket cannot open another user's mail.
-        const choice = Buffer.concat([Buffer.of(NO_SECURITY_LAYER, 0, 0, 0), Buffer.from(authzid ?? user)]);
-        return Buffer.from(await client.wrap(choice.toString('base64'), {}), 'base64');
+        // The package reads eight bytes of this, keeps four, and appends the user. The user is always named, so that
+        // the ticket cannot open another user's mail.
+        const choice = Buffer.of(NO_SECURITY_LAYER, 0, 0, 0, 0, 0, 0, 0).toString('base64');
+        return Buffer.from(await client.wrap(choice, { user: authzid ?? user }), 'base64');
       },
       verified: () => verified,
     };

@@ -1,6 +1,6 @@
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
 import { imapdConfig, masterConfig } from './cyrus-config.js';
 import { mailboxNamesOf } from './fixtures.js';
 import { quoteMailbox, withSession } from './imap-session.js';

@@ -1,4 +1,4 @@
-import { internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
 import { dovecotFeatures } from './dovecot-features.js';
 import { run } from './run.js';
 import { trixieProgram } from './trixie.js';

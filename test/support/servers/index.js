@@ -1,4 +1,4 @@
-import { internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
 import { ImapFlow } from 'imapflow';
 import { createTokenIssuer } from './access-tokens.js';
 import { createClientCertificate } from './client-certificate.js';

@@ -1,5 +1,5 @@
 import { chmodSync } from 'node:fs';
-import { internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
 import { run } from './run.js';
 
 const REALM = 'EXAMPLE.ORG';

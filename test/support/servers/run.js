@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
 
 /** Runs a tool to its end and gives its output. */
 export async function run([program, ...args], { env, input } = {}) {

@@ -1,4 +1,4 @@
-import { internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
 
 const NEEDS_OWN_SERVER = ['users', 'tls', 'mechanisms', 'urlauth', 'capabilities', 'config'];
 

@@ -1,7 +1,7 @@
 // The container's start command: the suite's Dovecot, published at LISTEN until a signal ends it.
 import { connect, createServer } from 'node:net';
 import { pipeline } from 'node:stream';
-import { internal } from 'imap-url/testing';
+import * as internal from '#testing-internals';
 import { startServer } from './index.js';
 
 const address = process.env.LISTEN ?? '127.0.0.1:4143';

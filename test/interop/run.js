@@ -1,0 +1,17 @@
+// Runs this folder's tests, and then the core suite against each of the other servers.
+import { spawnSync } from 'node:child_process';
+
+const CORE = ['test/auth', 'test/http', 'test/mime', 'test/pool', 'test/resolver'];
+
+for (const [server, folders] of [
+  ['dovecot', ['test/interop']],
+  ['cyrus', CORE],
+  ['dovecot24', CORE],
+]) {
+  console.log(`\n${folders.join(' ')} with IMAP_SERVER=${server}`);
+  const { status } = spawnSync('vitest', ['run', ...folders], {
+    stdio: 'inherit',
+    env: { ...process.env, IMAP_SERVER: server },
+  });
+  if (status !== 0) process.exitCode = 1;
+}

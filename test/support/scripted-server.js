@@ -1,0 +1,44 @@
+import { listen } from './proxy.js';
+
+export const CREDENTIALS = { host: '127.0.0.1', user: 'alice', password: 'open-sesame' };
+export const GREETING = '* OK [CAPABILITY IMAP4rev1 SASL-IR AUTH=PLAIN] Ready';
+
+const USUAL = {
+  AUTHENTICATE: ['$ OK Logged in'],
+  LOGIN: ['$ OK Logged in'],
+  EXAMINE: ['* 3 EXISTS', '* OK [UIDVALIDITY 7] Valid', '$ OK [READ-ONLY] Opened'],
+};
+
+/**
+ * A server for replies that real ones will not give. `answer(line, peer)` gets each line without its tag, and gives
+ * the lines to send, in which a leading "$" is the tag. Giving nothing leaves a login or EXAMINE to the usual reply.
+ * `peer` is `{ socket, index, send }`. `greeting` is a line, or a function of `peer`.
+ */
+export async function scriptedServer(answer, greeting = GREETING) {
+  const commands = [];
+  const server = await listen((socket) => {
+    let tag = '';
+    let buffered = '';
+    const send = (...lines) => socket.write(lines.map((line) => `${line.replace(/^\$/, tag)}\r\n`).join(''), 'latin1');
+    const peer = { socket, index: server.connections++, send };
+    socket.on('data', (chunk) => {
+      const lines = (buffered + chunk.toString('latin1')).split('\r\n');
+      buffered = lines.pop();
+      for (const line of lines) {
+        const [, newTag = tag, command = line] = /^([0-9A-F]{1,4}) ([A-Z].*)$/s.exec(line) ?? [];
+        tag = newTag;
+        if (command === 'LOGOUT') continue;
+        commands.push(command);
+        send(...(answer(command, peer) ?? USUAL[command.split(' ')[0]] ?? []));
+      }
+    });
+    if (typeof greeting === 'function') greeting(peer);
+    else send(greeting);
+  });
+  return Object.assign(server, { commands, connections: 0, url: `imap://alice@127.0.0.1:${server.port}` });
+}
+
+/** The reply to a UID FETCH of one whole message. */
+export function bodyReply(uid, body) {
+  return [`* 1 FETCH (UID ${uid} BODY[] {${body.length}}`, `${body})`, '$ OK Fetched'];
+}

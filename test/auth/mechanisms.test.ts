@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { failure, fixture, useServer } from '../support/suite.js';
+import { fixture } from '../support/messages.js';
+import { failure, useServer } from '../support/suite.js';
 
 const PASSWORD = ['PLAIN', 'LOGIN', 'CRAM-MD5', 'DIGEST-MD5', 'SCRAM-SHA-1', 'SCRAM-SHA-256'];
 // Cyrus has no OAuth.

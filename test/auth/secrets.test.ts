@@ -3,7 +3,8 @@ import { planImapUrl } from 'imap-url';
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
 import { scripted } from '../support/scripted.js';
-import { plainMessage, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 
 const suite = useServer({ urlauth: true, mechanisms: ['PLAIN', 'LOGIN', 'SCRAM-SHA-256', 'ANONYMOUS'] });
 const PASSWORD = 'pass"word\\ünique';

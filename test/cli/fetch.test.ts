@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { fixture, plainMessage, useServer } from '../support/suite.js';
+import { fixture, plainMessage } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 import { fails, inShell, output, password, run, start, via } from './command.js';
 
 const suite = useServer();

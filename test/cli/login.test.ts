@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { plainMessage, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 import { fails, noPassword, output, password, run, via } from './command.js';
 
 const suite = useServer({ users: { carol: 'with:colon' }, mechanisms: ['PLAIN', 'ANONYMOUS', 'OAUTHBEARER'] });

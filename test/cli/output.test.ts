@@ -3,7 +3,8 @@ import { chmodSync, lstatSync, readdirSync, readFileSync, statSync, symlinkSync,
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
-import { plainMessage, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 import { eventually, fails, holdAfter, inShell, output, start, temporaryFolder, via } from './command.js';
 
 const suite = useServer();

@@ -1,7 +1,8 @@
 import { parseImapUrl, planImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
 import { table } from '../../src/cli/table.js';
-import { fixture, plainMessage, toArray, useServer } from '../support/suite.js';
+import { fixture, plainMessage } from '../support/messages.js';
+import { toArray, useServer } from '../support/suite.js';
 import { fails, noPassword, output } from './command.js';
 
 const suite = useServer({ urlauth: true });

@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { plainMessage, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 import { holdAfter, noPassword, onTerminal, password, temporaryFolder, via } from './command.js';
 
 const suite = useServer();

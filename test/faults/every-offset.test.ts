@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createResolver, ImapUrlError } from 'imap-url';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { startProxy } from '../support/proxy.js';
-import { plainMessage, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 
 // A short list of capabilities keeps the exchange short. Each worker has its own user, as Dovecot counts by user.
 const WORKERS = ['w1', 'w2', 'w3', 'w4', 'w5', 'w6', 'w7', 'w8'];

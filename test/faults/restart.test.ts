@@ -1,6 +1,7 @@
 import { ImapUrlError } from 'imap-url';
 import { expect, test } from 'vitest';
-import { plainMessage, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 
 const suite = useServer();
 

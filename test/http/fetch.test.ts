@@ -1,9 +1,9 @@
 import { describe, expect, test, vi } from 'vitest';
 import { describingHeaders } from '../../src/http/safe-headers.js';
-import { attachmentMessage, COUNTING_BYTES } from '../support/attachment.js';
 import { bodyReply } from '../support/scripted-server.js';
 import { scripted } from '../support/scripted.js';
-import { failure, fixture, plainMessage, useServer } from '../support/suite.js';
+import { attachmentMessage, COUNTING_BYTES, fixture, plainMessage } from '../support/messages.js';
+import { failure, useServer } from '../support/suite.js';
 
 const bytesOf = async (response) => Buffer.from(await response.arrayBuffer());
 const LARGE = attachmentMessage(3_000_000);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { COUNTING_BYTES } from '../support/attachment.js';
-import { failure, fixture, plainMessage, useServer } from '../support/suite.js';
+import { COUNTING_BYTES, fixture, plainMessage } from '../support/messages.js';
+import { failure, useServer } from '../support/suite.js';
 
 const suite = useServer({ kind: 'cyrus' });
 const as = (user, password = suite.server.passwords[user] ?? 'guest@example.org') => ({

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { attachmentMessage, COUNTING_BYTES } from '../support/attachment.js';
-import { failure, fixture, readAll, useServer } from '../support/suite.js';
+import { attachmentMessage, COUNTING_BYTES, fixture } from '../support/messages.js';
+import { failure, readAll, useServer } from '../support/suite.js';
 
 const flatten = (part) => [part, ...part.children.flatMap(flatten)];
 

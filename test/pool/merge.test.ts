@@ -1,6 +1,7 @@
 import { getEventListeners } from 'node:events';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { failure, fixture, plainMessage, readAll, useServer } from '../support/suite.js';
+import { fixture, plainMessage } from '../support/messages.js';
+import { failure, readAll, useServer } from '../support/suite.js';
 
 const suite = useServer();
 const fetches = () => suite.proxy.commands().filter((command) => command.startsWith('UID FETCH'));

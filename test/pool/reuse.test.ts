@@ -1,5 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
-import { failure, plainMessage, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { failure, useServer } from '../support/suite.js';
 
 const EXTRA_USERS = Object.fromEntries([1, 2, 3, 4, 5, 6].map((number) => [`user${number}`, `password-${number}`]));
 const suite = useServer({ users: EXTRA_USERS });

@@ -1,5 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
-import { failure, fixture, plainMessage, toArray, useServer } from '../support/suite.js';
+import { fixture, plainMessage } from '../support/messages.js';
+import { failure, toArray, useServer } from '../support/suite.js';
 
 const suite = useServer();
 const many = () => `${suite.server.url}/many`;

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { CREDENTIALS } from '../support/scripted-server.js';
 import { scripted } from '../support/scripted.js';
-import { failure, fixture, readAll, useServer } from '../support/suite.js';
+import { fixture } from '../support/messages.js';
+import { failure, readAll, useServer } from '../support/suite.js';
 
 const suite = useServer();
 const COUNCIL = fixture('rfc5092/council.eml');

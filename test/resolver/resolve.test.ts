@@ -3,7 +3,8 @@ import { promisify } from 'node:util';
 import { formatImapUrl, parseImapUrl, resolveImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
 import { listen } from '../support/proxy.js';
-import { failure, fixture, plainMessage, useServer } from '../support/suite.js';
+import { fixture, plainMessage } from '../support/messages.js';
+import { failure, useServer } from '../support/suite.js';
 
 const suite = useServer();
 const lines = async (url) => (await suite.resolver.resolve(url)).toString().split('\r\n').slice(0, -1);

@@ -1,6 +1,7 @@
 import { planImapUrl } from 'imap-url';
 import { expect, test } from 'vitest';
-import { fixture, useServer } from '../support/suite.js';
+import { fixture } from '../support/messages.js';
+import { useServer } from '../support/suite.js';
 
 const suite = useServer({ mechanisms: ['PLAIN', 'DIGEST-MD5', 'ANONYMOUS'] });
 const as = (user) => ({ credentials: { host: 'minbari.example.org', user, password: suite.server.passwords[user] } });

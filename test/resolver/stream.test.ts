@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import { failure, plainMessage, readAll, useServer } from '../support/suite.js';
+import { plainMessage } from '../support/messages.js';
+import { failure, readAll, useServer } from '../support/suite.js';
 
 const suite = useServer();
 const LARGE = plainMessage('large', 20_000_000);

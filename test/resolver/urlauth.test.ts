@@ -1,7 +1,8 @@
 import { formatImapUrl, parseImapUrl } from 'imap-url';
 import { expect, test } from 'vitest';
 import { scripted } from '../support/scripted.js';
-import { failure, fixture, plainMessage, readAll, useServer } from '../support/suite.js';
+import { fixture, plainMessage } from '../support/messages.js';
+import { failure, readAll, useServer } from '../support/suite.js';
 
 // Dovecot can serve a signed URL only to its owner. test/interop/urlauth.test.ts has the other callers, on Cyrus.
 const suite = useServer({ urlauth: true });

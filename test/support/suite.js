@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { createResolver, ImapUrlError } from 'imap-url';
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished } from 'vitest';
+import { plainMessage } from './messages.js';
 import { startProxy } from './proxy.js';
 import { startServer } from './servers/index.js';
 
@@ -58,23 +58,6 @@ export function testResolver(options) {
   const resolver = createResolver(options);
   onTestFinished(() => resolver.close());
   return resolver;
-}
-
-export function fixture(path) {
-  return readFileSync(new URL(`../../fixtures/messages/${path}`, import.meta.url));
-}
-
-/** A message of exactly `size` bytes, if that is given, in which no two lines are alike. */
-export function plainMessage(subject, size) {
-  const head = `From: stores@example.org\r\nSubject: ${subject}\r\n\r\n`;
-  if (size === undefined) return Buffer.from(`${head}Body of ${subject}.\r\n`);
-  const message = Buffer.alloc(size, '.');
-  for (let at = message.write(head); at < size - 160; at += 78) {
-    message.write(`${subject} ${at}`, at, 76);
-    message.write('\r\n', at + 76);
-  }
-  message.write('\r\n', size - 2);
-  return message;
 }
 
 /** Checks that a promise, or a function, fails with this code and for this reason. Gives the error. */

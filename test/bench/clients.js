@@ -1,0 +1,136 @@
+/**
+ * The contenders, behind one interface. `open(account)` logs in, where `account` is `{ port, user, password, ca }` and
+ * `ca` means implicit TLS. `fetch(mailbox, uids)` and `stream(mailbox, uid)` give the number of bytes received.
+ */
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import { promisify } from 'node:util';
+import NodeImap from 'imap';
+import { createResolver } from 'imap-url';
+import { ImapFlow } from 'imapflow';
+
+const host = '127.0.0.1';
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+const urlOf = ({ port, user, ca }, mailbox, uid) => `imap${ca ? 's' : ''}://${user}@${host}:${port}/${mailbox}/;UID=${uid}`;
+
+export async function countBytes(stream) {
+  let bytes = 0;
+  for await (const chunk of stream) bytes += chunk.length;
+  return bytes;
+}
+
+export function ours(account) {
+  const { user, password, ca } = account;
+  const resolver = createResolver({ credentials: { host, user, password }, tls: ca && { ca }, idleTimeout: Infinity });
+  return {
+    async fetch(mailbox, uids) {
+      const messages = await Promise.all(uids.map((uid) => resolver.resolve(urlOf(account, mailbox, uid))));
+      return sum(messages.map(({ length }) => length));
+    },
+    stream: (mailbox, uid) => countBytes(resolver.stream(urlOf(account, mailbox, uid))),
+    list: (mailbox, limit) => resolver.list(urlOf(account, mailbox).replace(/\/;.*/, ''), { order: 'newest', limit }),
+    close: resolver.close,
+    parallelMailboxes: true,
+  };
+}
+
+async function openImapflow({ port, user, password, ca }, fetch) {
+  const auth = { user, pass: password };
+  const client = new ImapFlow({ host, port, auth, secure: Boolean(ca), tls: { ca }, doSTARTTLS: false, logger: false, disableAutoIdle: true });
+  await client.connect();
+  const open = (mailbox) => client.mailbox.path === mailbox || client.mailboxOpen(mailbox, { readOnly: true });
+  return {
+    async fetch(mailbox, uids) {
+      await open(mailbox);
+      return sum((await fetch(client, uids)).map(({ source }) => source.length));
+    },
+    async stream(mailbox, uid) {
+      await open(mailbox);
+      return countBytes((await client.download(String(uid), undefined, { uid: true })).content);
+    },
+    async *list(mailbox, limit = Infinity) {
+      await client.mailboxOpen(mailbox, { readOnly: true });
+      const range = `${Math.max(1, client.mailbox.exists - limit + 1)}:*`;
+      yield* client.fetch(range, { flags: true, internalDate: true, size: true, envelope: true });
+    },
+    close: () => client.close(),
+  };
+}
+
+/** One `fetchOne` for each URL. */
+export const imapflow = (account) =>
+  openImapflow(account, (client, uids) => Promise.all(uids.map((uid) => client.fetchOne(String(uid), { source: true }, { uid: true }))));
+
+/** One `fetchAll` for the lot. The benchmark's UIDs are consecutive. */
+export const batched = (account) =>
+  openImapflow(account, (client, uids) => client.fetchAll(`${uids[0]}:${uids.at(-1)}`, { source: true }, { uid: true }));
+
+/** One `fetch` for each URL. */
+export async function nodeImap({ port, user, password, ca }) {
+  const client = new NodeImap({ host, port, user, password, tls: Boolean(ca), tlsOptions: { ca }, keepalive: false });
+  client.connect();
+  await once(client, 'ready');
+  let opened;
+  async function fetchOne(uid) {
+    let bytes = 0;
+    const request = client.fetch(uid, { bodies: '' });
+    request.on('message', (message) => message.on('body', (body) => body.on('data', ({ length }) => (bytes += length))));
+    await once(request, 'end');
+    return bytes;
+  }
+  async function fetch(mailbox, uids) {
+    if (opened !== mailbox) await promisify(client.openBox).call(client, (opened = mailbox), true);
+    return sum(await Promise.all(uids.map(fetchOne)));
+  }
+  return { fetch, stream: (mailbox, uid) => fetch(mailbox, [uid]), close: () => client.on('error', () => {}).destroy() };
+}
+
+/** Gives curl's own times, which leave out its start. When `warm`, a first URL opens the connection and is not counted. */
+export function curl(account, warm) {
+  async function run(urls, format, ...flags) {
+    const login = ['-u', `${account.user}:${account.password}`, ...(account.ca ? ['--cacert', account.caFile] : [])];
+    const args = ['-sS', '--noproxy', '*', ...login, '-w', `%{stderr}${format}\n`, ...flags, ...urls];
+    const { stdout, stderr } = await promisify(execFile)('curl', args, { maxBuffer: Infinity, encoding: 'latin1' });
+    return { stdout, numbers: stderr.trim().split(/\s/).map(Number) };
+  }
+  return {
+    async fetch(mailbox, uids) {
+      const first = warm ? [`${urlOf(account, mailbox, uids[0])}/;PARTIAL=0.1`] : [];
+      const { stdout, numbers } = await run([...first, ...uids.map((uid) => urlOf(account, mailbox, uid))], '%{time_total}');
+      return { bytes: stdout.length - first.length, milliseconds: 1000 * sum(numbers.slice(first.length)) };
+    },
+    // A pipe would slow curl down. Its own count leaves out what came in with the reply's first line.
+    async stream(mailbox, uid) {
+      const format = '%{time_total} %{time_pretransfer} %{size_download}';
+      const [end, start, bytes] = (await run([urlOf(account, mailbox, uid)], format, '-o', '/dev/null')).numbers;
+      return { bytes: Math.ceil(bytes / 2 ** 20) * 2 ** 20, milliseconds: 1000 * (end - start) };
+    },
+    close() {},
+  };
+}
+
+/** The fewest commands, one after another, with replies counted and not parsed. Its count includes their framing. */
+export async function floor({ port, user, password, ca }) {
+  const socket = (ca ? connectTls : connect)({ host, port, ca }).setNoDelay(true);
+  let opened;
+  const reply = (end) =>
+    new Promise((resolve) => {
+      let bytes = 0;
+      let tail = '';
+      socket.on('data', function onData(chunk) {
+        bytes += chunk.length;
+        tail = (tail + chunk.toString('latin1', Math.max(0, chunk.length - 1000))).slice(-1000);
+        if (end.test(tail)) resolve((socket.off('data', onData), bytes));
+      });
+    });
+  const run = (command) => (socket.write(`A ${command}\r\n`), reply(/(?:^|\n)A OK .*\r\n$/));
+  await reply(/\n$/);
+  await run(`AUTHENTICATE PLAIN ${btoa(`\0${user}\0${password}`)}`);
+  async function fetch(mailbox, uids) {
+    if (opened !== mailbox) await run(`EXAMINE ${(opened = mailbox)}`);
+    return run(`UID FETCH ${uids[0]}:${uids.at(-1)} BODY.PEEK[]`);
+  }
+  return { fetch, stream: (mailbox, uid) => fetch(mailbox, [uid]), close: () => socket.destroy() };
+}

@@ -1,0 +1,66 @@
+// npm run bench -- [group ...]
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { attachmentMessage, plainMessage } from '../support/messages.js';
+import { startServer } from '../support/servers/index.js';
+import { MIB } from './measure.js';
+import { SCALE } from './scale.js';
+import { SMALL, SPEED } from './speed.js';
+
+const GROUPS = { ...SPEED, ...SCALE };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
+if (!chosen.every((name) => name in GROUPS)) throw new Error(`The groups are ${Object.keys(GROUPS).join(', ')}.`);
+const needs = (...names) => names.some((name) => chosen.includes(name));
+
+const users = Object.fromEntries(Array.from({ length: 50 }, (_, index) => [`user${index}`, `password${index}`]));
+const options = { kind: 'dovecot', fixtures: false, mechanisms: ['PLAIN'] };
+const server = await startServer({ ...options, users });
+const tlsServer = await startServer({ ...options, tls: true });
+const folder = mkdtempSync(join(tmpdir(), 'imap-url-bench-'));
+const proxies = [];
+
+async function delayed(port) {
+  proxies.push(fork(new URL('delay-proxy.js', import.meta.url), [port]));
+  return (await once(proxies.at(-1), 'message'))[0];
+}
+
+function multipart(count) {
+  const parts = Array.from({ length: count }, (_, index) => `--b\r\nContent-Type: a/b; name=${index}\r\n\r\nx\r\n`);
+  return Buffer.from(`Content-Type: multipart/mixed; boundary=b\r\nMIME-Version: 1.0\r\n\r\n${parts.join('')}--b--\r\n`);
+}
+
+async function fill() {
+  const small = (index) => plainMessage(`small ${index}`, SMALL);
+  await server.bulk('alice', 'small', 10_000, small);
+  await tlsServer.bulk('alice', 'small', 1, small);
+  if (needs('spread')) {
+    for (let number = 1; number <= 10; number++) await server.bulk('alice', `box${number}`, 10, small);
+    for (const user in users) await server.bulk(user, 'small', 10, small);
+  }
+  if (needs('stream', 'memory', 'scale')) {
+    await server.bulk('alice', 'large', needs('memory') ? 3 : 2, (index) => plainMessage('large', Math.floor([6.4, 64, 640][index] * MIB)));
+  }
+  if (needs('list', 'scale')) await server.bulk('alice', 'huge', 100_000, (index) => plainMessage(`message ${index}`));
+  if (needs('scale')) {
+    await server.bulk('alice', 'parts', 2, (index) => multipart([900, 9000][index]));
+    await server.bulk('alice', 'encoded', 2, (index) => attachmentMessage([5e6, 5e7][index], 'text/csv').raw);
+  }
+}
+
+try {
+  console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0].model}. Medians; (Nx) is the peer's time over ours.`);
+  await fill();
+  const near = { port: server.port, user: 'alice', password: server.passwords.alice };
+  const far = { ...near, port: await delayed(server.port) };
+  const farTls = { ...near, port: await delayed(tlsServer.tlsPort), ca: tlsServer.ca, caFile: join(folder, 'ca.pem') };
+  writeFileSync(farTls.caFile, farTls.ca);
+  const farUsers = Object.entries(users).map(([user, password]) => ({ ...far, user, password }));
+  for (const name of chosen) await GROUPS[name]({ server, near, far, farTls, farUsers });
+} finally {
+  for (const proxy of proxies) proxy.disconnect();
+  rmSync(folder, { recursive: true });
+  await Promise.all([server.stop(), tlsServer.stop()]);
+}

@@ -43,12 +43,21 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     return openTarget(context, url, options);
   };
 
-  async function track<Result>(call: () => Promise<Result>): Promise<Result> {
-    pending++;
+  const untrack = (): void => {
+    if (--pending === 0) drained?.();
+  };
+  const onResult = <Result>(result: Result): Result => (untrack(), result);
+  const onError = (error: unknown): never => {
+    untrack();
+    throw error;
+  };
+  function track<Result>(call: () => Promise<Result>): Promise<Result> {
     try {
-      return await call();
-    } finally {
-      if (--pending === 0) drained?.();
+      const promise = call().then(onResult, onError);
+      pending++;
+      return promise;
+    } catch (error) {
+      return Promise.reject(error);
     }
   }
 

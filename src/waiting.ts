@@ -3,27 +3,37 @@ import { ImapUrlError } from './errors.js';
 /** The longest wait that a timer takes. */
 export const MAX_DELAY = 2 ** 31 - 1;
 
-/** Calls `onStall` once `timeout` has passed since both its start and the last progress. */
-export class Watchdog {
-  #timer?: NodeJS.Timeout;
+export interface Watched {
+  /** By `performance.now()`. */
+  readonly progressAt: number;
+  stalled(): void;
+}
 
-  constructor(timeout: number, progressAt: () => number, onStall: () => void, keepsProcessAlive = true) {
-    const wait = (delay: number): void => {
-      this.#timer = setTimeout(
-        () => {
-          const left = progressAt() + timeout - performance.now();
-          if (left < 1) onStall();
-          else wait(left);
-        },
-        Math.min(delay, MAX_DELAY),
-      );
-      if (!keepsProcessAlive) this.#timer.unref();
-    };
-    wait(timeout);
+/** Tells `watched` once `timeout` has passed since both the start and its last progress. */
+export class Watchdog {
+  #timer!: NodeJS.Timeout;
+
+  constructor(
+    private readonly watched: Watched,
+    private readonly timeout: number,
+    private readonly keepsProcessAlive = true,
+  ) {
+    this.#wait(timeout);
   }
 
   stop(): void {
     clearTimeout(this.#timer);
+  }
+
+  #wait(delay: number): void {
+    this.#timer = setTimeout(Watchdog.#check, Math.min(delay, MAX_DELAY), this);
+    if (!this.keepsProcessAlive) this.#timer.unref();
+  }
+
+  static #check(this: void, watchdog: Watchdog): void {
+    const left = watchdog.watched.progressAt + watchdog.timeout - performance.now();
+    if (left < 1) watchdog.watched.stalled();
+    else watchdog.#wait(left);
   }
 }
 
@@ -70,11 +80,7 @@ export function waitFor<Result>(
   return new Promise<Result>((resolve, reject) => {
     work.then(resolve, reject);
     signal?.throwIfAborted();
-    watchdog = new Watchdog(
-      timeout,
-      () => -Infinity,
-      () => reject(timedOut(timeout, waitingFor)),
-    );
+    watchdog = new Watchdog({ progressAt: -Infinity, stalled: () => reject(timedOut(timeout, waitingFor)) }, timeout);
     unwatch = onAbort(signal, reject);
   }).finally(() => {
     watchdog?.stop();

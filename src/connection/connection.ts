@@ -4,6 +4,7 @@ import { isLoopbackAddress } from '../auth/addresses.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
 import type { Step } from '../plan/step.js';
+import type { Bytes } from './bytes.js';
 import type { Client } from './imapflow-client.js';
 import { classifyLine, type Data, type Line, type Status } from './lines.js';
 import { Meter } from './meter.js';
@@ -172,7 +173,7 @@ export class Connection {
     }
   }
 
-  #receive(text: string, literals: Buffer[]): string | undefined {
+  #receive(text: string, literals: Bytes[]): string | undefined {
     if (!/[^\0\s]/.test(text)) return void this.meter.ignore(text.length + 2);
     const line = classifyLine(text, literals);
     const exchange = this.#exchange?.status ? undefined : this.#exchange;

@@ -4,30 +4,40 @@
  */
 
 import type { Socket } from 'node:net';
-import type { Writable } from 'node:stream';
+import type { Transform } from 'node:stream';
 import { ImapFlow, type ImapFlowOptions } from 'imapflow';
 import { LIMITS } from '../limits.js';
 import { MAX_DELAY } from '../waiting.js';
+import { Bytes } from './bytes.js';
 import { STATUS } from './lines.js';
 
 interface Frame {
   payload: Buffer;
-  literals: Buffer[];
+  literals: Bytes[];
+  next(): void;
+}
+
+/** imapflow's ImapStream, which cuts the server's bytes into lines and literals. */
+interface Streamer extends Transform {
+  state: number;
+  /** The pieces of the line so far, each but the last followed by a literal. */
+  inputBuffer: Buffer[];
+  literals: Bytes[];
+  literalBuffer: Buffer[];
+  literalWaiting: number;
+  maxLiteralSize: number;
+  checkLiteralMarker(line: Buffer): boolean;
+  processChunkSegment(chunk: Buffer, start: number): Promise<number | null> | number | null;
 }
 
 interface Internals {
   tagCounter: number;
   currentRequest: false | { tag: string };
-  streamer: Writable & {
-    maxLiteralSize: number;
-    inputBuffer: Buffer[];
-    checkLiteralMarker(line: Buffer): boolean;
-  };
+  streamer: Streamer;
   exec(command: string, attributes: [], options: { onSend(): void }): Promise<{ next(): void }>;
   write(bytes: string): void;
   run(command: string): Promise<unknown>;
   startSession(): Promise<void>;
-  handleResponse(frame: Frame): Promise<boolean>;
 }
 
 export interface ClientEvents {
@@ -36,7 +46,7 @@ export interface ClientEvents {
    * Gets each reply line as a byte string. imapflow sees only what this returns, so that it follows the greeting and
    * the end of each command, but acts on no data, and takes no server's words for a cue to wait or to succeed.
    */
-  line(line: string, literals: Buffer[]): string | undefined;
+  line(line: string, literals: Bytes[]): string | undefined;
   closed(error?: unknown): void;
   /** Starts TLS on the socket after STARTTLS. */
   upgrade(socket: Socket): Socket;
@@ -46,8 +56,6 @@ const Base = ImapFlow as unknown as new (options: ImapFlowOptions) => ImapFlow &
 
 /** imapflow on an open socket, cut down to framing replies, tagging commands, and STARTTLS. */
 export class Client extends Base {
-  readonly #events: ClientEvents;
-
   constructor(socket: Socket, encrypted: boolean, events: ClientEvents) {
     super({
       secure: encrypted,
@@ -69,25 +77,12 @@ export class Client extends Base {
         upgrade: (_, __, onSecure) => events.upgrade(socket).once('secureConnect', onSecure),
       },
     });
-    this.#events = events;
+
     this.on('error', (error) => events.closed(error)).on('close', () => events.closed());
 
-    const { streamer } = this;
-    const write = streamer.write.bind(streamer);
-    streamer.write = (chunk: Buffer): boolean => {
-      events.bytes(chunk.length);
-      return write(chunk);
-    };
-    const checkLiteralMarker = streamer.checkLiteralMarker.bind(streamer);
-    streamer.checkLiteralMarker = (piece) => {
-      const earlierLiterals = streamer.inputBuffer.length;
-      if (earlierLiterals > LIMITS.replyLineLiterals) events.closed({ code: 'TooManyLiterals' });
-      if (earlierLiterals > 0) return checkLiteralMarker(piece);
-      // imapflow drops an empty line unseen, and it must not pass for progress.
-      if (piece.length <= 2) events.line('', []);
-      // A status line is free text, and may well end in "{5}" when it echoes a mailbox name.
-      return !STATUS.test(piece.toString('latin1', 0, 24)) && checkLiteralMarker(piece);
-    };
+    tapLines(this.streamer, events);
+    guardLiterals(this.streamer, events);
+    keepLiteralsInPieces(this.streamer);
   }
 
   /** The tag of the command in flight. */
@@ -131,10 +126,49 @@ export class Client extends Base {
   override run(command: string): Promise<unknown> {
     return command === 'CAPABILITY' ? Promise.resolve(false) : super.run(command);
   }
+}
 
-  override handleResponse(frame: Frame): Promise<boolean> {
-    const passed = this.#events.line(frame.payload.toString('latin1'), frame.literals);
-    if (passed === undefined) return Promise.resolve(true);
-    return super.handleResponse({ ...frame, payload: Buffer.from(passed), literals: [] });
-  }
+function tapLines(streamer: Streamer, events: ClientEvents): void {
+  const write = streamer.write.bind(streamer);
+  streamer.write = (chunk: Buffer): boolean => {
+    events.bytes(chunk.length);
+    return write(chunk);
+  };
+  const push = streamer.push.bind(streamer);
+  streamer.push = (frame: Frame | null): boolean => {
+    if (!frame) return push(frame);
+    const passed = events.line(frame.payload.toString('latin1'), frame.literals);
+    if (passed !== undefined) return push({ ...frame, payload: Buffer.from(passed), literals: [] });
+    frame.next();
+    return true;
+  };
+}
+
+function guardLiterals(streamer: Streamer, events: ClientEvents): void {
+  const checkLiteralMarker = streamer.checkLiteralMarker.bind(streamer);
+  streamer.checkLiteralMarker = (piece) => {
+    const earlierLiterals = streamer.inputBuffer.length;
+    if (earlierLiterals > LIMITS.replyLineLiterals) events.closed({ code: 'TooManyLiterals' });
+    if (earlierLiterals > 0) return checkLiteralMarker(piece);
+    // imapflow drops an empty line unseen, and it must not pass for progress.
+    if (piece.length <= 2 && piece.toString().trim() === '') events.line('', []);
+    // A status line is free text, and may well end in "{5}" when it echoes a mailbox name.
+    return !STATUS.test(piece.toString('latin1', 0, 24)) && checkLiteralMarker(piece);
+  };
+}
+
+function keepLiteralsInPieces(streamer: Streamer): void {
+  const inLine = streamer.state;
+  const processChunkSegment = streamer.processChunkSegment.bind(streamer);
+  streamer.processChunkSegment = (chunk, start) => {
+    if (streamer.state === inLine || streamer.destroyed) return processChunkSegment(chunk, start);
+    const piece = chunk.subarray(start, start + streamer.literalWaiting);
+    if (piece.length > 0) streamer.literalBuffer.push(piece);
+    streamer.literalWaiting -= piece.length;
+    if (streamer.literalWaiting > 0) return null;
+    streamer.literals.push(new Bytes(streamer.literalBuffer));
+    streamer.literalBuffer = [];
+    streamer.state = inLine;
+    return start + piece.length;
+  };
 }

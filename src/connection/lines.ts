@@ -1,3 +1,4 @@
+import type { Bytes } from './bytes.js';
 import { type Token, tokenize } from './tokens.js';
 
 /** A line such as `A1 NO [NONEXISTENT] No such mailbox` (RFC 3501 section 7.1). */
@@ -34,7 +35,7 @@ const DATA = /^\0*\* +(?:(\d+) +)?([^ (]+)/;
 const CODE = /^\[([^ \]]+) ?((?:[^[\]]|\[[^[\]]*\])*)/;
 const MAX_STATUS_BYTES = 65_536;
 
-export function classifyLine(line: string, literals: readonly Buffer[]): Line {
+export function classifyLine(line: string, literals: readonly Bytes[]): Line {
   const status = STATUS.exec(line);
   if (status) {
     const [start, tag = '', result = ''] = status;

@@ -2,9 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { quote } from '../plan/step.js';
+import { Bytes } from './bytes.js';
 
 /** An atom, a string's bytes, NIL, or a list. */
-export type Token = string | Buffer | null | Token[];
+export type Token = string | Bytes | null | Token[];
 
 const ATOM = /[^ ()"]+/y;
 const SECTION_START = /(?:BODY|BINARY)(?:\.SIZE|\.PEEK)?\[/iy;
@@ -15,7 +16,7 @@ const LITERAL = /~?\{\d+\}\r?\n/y;
  * been taken. imapflow's own parser is not used here, because it decodes quoted strings as UTF-8, which changes bytes,
  * and drops a line that it cannot read, which would pass for a missing message.
  */
-export function tokenize(line: string, start: number, literals: readonly Buffer[], hasSections: boolean): Token[] {
+export function tokenize(line: string, start: number, literals: readonly Bytes[], hasSections: boolean): Token[] {
   const open: Token[][] = [];
   let list: Token[] = [];
   let position = start;
@@ -28,7 +29,7 @@ export function tokenize(line: string, start: number, literals: readonly Buffer[
     return true;
   }
 
-  function literal(): Buffer {
+  function literal(): Bytes {
     return literals[nextLiteral++] ?? malformed('a literal has no bytes');
   }
 
@@ -46,7 +47,7 @@ export function tokenize(line: string, start: number, literals: readonly Buffer[
     let text = '';
     while (line[position] !== ']') {
       if (line[position] === '"') text += quote(quoted());
-      else if (line[position] === '{' && take(LITERAL)) text += quote(literal().toString('latin1'));
+      else if (line[position] === '{' && take(LITERAL)) text += quote(literal().joined().toString('latin1'));
       else text += line[position++] ?? malformed('a section is not closed');
       if (text.length > LIMITS.urlLength) malformed('a section is longer than any URL');
     }
@@ -72,7 +73,7 @@ export function tokenize(line: string, start: number, literals: readonly Buffer[
       position++;
       list = open.pop() ?? malformed('a parenthesis closes no list');
     } else if (character === '"') {
-      list.push(Buffer.from(quoted(), 'latin1'));
+      list.push(new Bytes([Buffer.from(quoted(), 'latin1')]));
     } else if ((character === '{' || character === '~') && take(LITERAL)) {
       list.push(literal());
     } else if (hasSections && open.length === 1 && take(SECTION_START)) {
@@ -95,7 +96,7 @@ export function malformed(problem: string): never {
 /** An atom or a string as text. Mail that is not UTF-8 is most often Latin-1. */
 export function textOf(token: Token | undefined): string | undefined {
   if (token === undefined || token === null || Array.isArray(token)) return undefined;
-  const bytes = typeof token === 'string' ? Buffer.from(token, 'latin1') : token;
+  const bytes = typeof token === 'string' ? Buffer.from(token, 'latin1') : token.joined();
   return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
 

@@ -29,6 +29,8 @@ export function simpleItem(name: string): FetchItem {
 }
 
 export function sectionItem(name: 'BODY.PEEK' | 'BINARY.PEEK' | 'BINARY.SIZE', spec = '', range?: Range): FetchItem {
+  // Most requests are for this one, and a burst of them shares its strings.
+  if (name === 'BODY.PEEK' && spec === '' && range?.offset === 0) return { text: 'BODY.PEEK[]', key: 'BODY[]0', range };
   const section = parseSection(spec) as Section;
   const fields = section.fields.map((field) => astring(field).bytes).join(' ');
   const text = `${name}[${sectionName(section)}${fields && ` (${fields})`}]`;

@@ -1,3 +1,4 @@
+import { Bytes } from '../connection/bytes.js';
 import type { Token } from '../connection/tokens.js';
 import { hasCode, ImapUrlError } from '../errors.js';
 import type { FetchItem } from '../plan/fetch.js';
@@ -56,7 +57,7 @@ function isCurrent(job: Job, selection: Selection): boolean {
 
 /** What one reply means for each job. */
 class Outcome {
-  readonly #handedOut = new Set<Buffer>();
+  readonly #handedOut = new Set<Bytes>();
 
   constructor(
     private readonly session: Session,
@@ -114,11 +115,10 @@ class Outcome {
     const { key, range } = job.work.item;
     const asked = Math.min(range?.length ?? Infinity, this.items.get(key)?.range?.length ?? Infinity);
     let value = answer;
-    if (range && Buffer.isBuffer(answer)) {
-      // Each caller gets memory of its own: not another caller's, and no view of Node's shared pool.
-      const own = answer.length <= asked && answer.length === answer.buffer.byteLength && !this.#handedOut.has(answer);
-      if (own) this.#handedOut.add(answer);
-      else answer.copy((value = Buffer.allocUnsafeSlow(Math.min(answer.length, asked))));
+    if (range && answer instanceof Bytes) {
+      // A stream passes the pieces on as they are, so no two callers may get the same ones.
+      if (answer.length > asked || this.#handedOut.has(answer)) value = new Bytes([answer.copy(asked)]);
+      else this.#handedOut.add(answer);
     }
     job.resolve({ value, asked, uidValidity: this.selection.uidValidity, state: this.session.state } satisfies Fetched);
   }

@@ -79,12 +79,16 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    this.#watchdog = new Watchdog(
-      call.timeout,
-      () => this.holder?.progressAt ?? -Infinity,
-      () => this.reject(timedOut(call.timeout, this.holder?.waitingFor ?? 'the server')),
-    );
+    this.#watchdog = new Watchdog(this, call.timeout);
     this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.reject(reason));
+  }
+
+  get progressAt(): number {
+    return this.holder?.progressAt ?? -Infinity;
+  }
+
+  stalled(): void {
+    this.reject(timedOut(this.call.timeout, this.holder?.waitingFor ?? 'the server'));
   }
 
   resolve(value: unknown): void {

@@ -1,7 +1,14 @@
 import type { Access } from '../auth/access.js';
 import type { Session } from '../session/session.js';
 import type { Holder, Job } from './job.js';
+import { accountKey } from './lane-key.js';
 import { chooseBatch } from './merge.js';
+
+/** An access, and the key of its lane. */
+export interface Route {
+  readonly key: string;
+  readonly access: Access;
+}
 
 /** A connection's place in the pool. */
 export interface Slot {
@@ -14,6 +21,7 @@ export interface Slot {
 
 /** The waiting jobs and the connections of callers who present the same credentials and settings. */
 export class Lane implements Holder {
+  readonly account: string;
   readonly slots = new Set<Slot>();
   queued = 0;
   /** Lowered when the server refuses one more connection. */
@@ -25,11 +33,11 @@ export class Lane implements Holder {
   #leftAt = -Infinity;
 
   constructor(
-    readonly key: string,
-    readonly account: string,
-    readonly access: Access,
+    readonly route: Route,
     private readonly onCount: (lane: Lane, change: number) => void,
-  ) {}
+  ) {
+    this.account = accountKey(route.access);
+  }
 
   /** A waiting job makes progress for as long as the jobs before it do. Logging in again and again is none. */
   get progressAt(): number {
@@ -38,7 +46,7 @@ export class Lane implements Holder {
   }
 
   get waitingFor(): string {
-    const { host, port } = this.access;
+    const { host, port } = this.route.access;
     const opening = [...this.slots].some(({ state }) => state === 'opening');
     return opening ? `a login at ${host}, port ${port}` : `a free connection to ${host}`;
   }

@@ -4,8 +4,8 @@ import { logIn } from '../session/login.js';
 import { Session } from '../session/session.js';
 import { timedOut, Watchdog } from '../waiting.js';
 import { type Call, type Fetch, Job, type Place, type Task } from './job.js';
-import { accountKey } from './lane-key.js';
-import { Lane, type Slot } from './lane.js';
+import { laneKey } from './lane-key.js';
+import { Lane, type Route, type Slot } from './lane.js';
 import { type SlotLimits, Slots } from './slots.js';
 import { callersOf, Turn } from './turn.js';
 
@@ -42,30 +42,24 @@ export class Pool {
     this.#slots = new Slots(limits);
   }
 
-  /** `key` is `laneKey(access)`. A job that `continues` a call is never turned away, so no call is left half done. */
-  submit(
-    key: string,
-    access: Access,
-    call: Call,
-    place: Place,
-    work: Fetch | Task,
-    continues: boolean,
-  ): Promise<unknown> {
+  /** The same object for calls with equal access, for as long as the pool is in use for them. */
+  route(access: Access): Route {
+    const key = laneKey(access);
+    return this.#lanes.get(key)?.route ?? { key, access };
+  }
+
+  /** A job that `continues` a call is never turned away, so no call is left half done. */
+  submit(route: Route, call: Call, place: Place, work: Fetch | Task, continues: boolean): Promise<unknown> {
     call.signal?.throwIfAborted();
     if (this.#closed) throw resolverClosed();
-    let lane = this.#lanes.get(key);
+    const queued = this.#lanes.get(route.key)?.queued ?? 0;
     const { maxQueued } = this.#limits;
-    const limit =
-      (lane?.queued ?? 0) >= maxQueued ? maxQueued : this.#queued >= maxQueued * TOTAL_QUEUE_FACTOR && this.#queued;
-    if (limit !== false && !continues) {
+    if (!continues && (queued >= maxQueued || this.#queued >= maxQueued * TOTAL_QUEUE_FACTOR)) {
+      const limit = queued >= maxQueued ? maxQueued : maxQueued * TOTAL_QUEUE_FACTOR;
       throw new ImapUrlError('BUSY', `The queue is at its limit of ${limit} requests; try again, or raise maxQueued.`);
     }
-    if (!lane) {
-      lane = new Lane(key, accountKey(access), access, (each, change) => this.#counted(each, change));
-      this.#lanes.set(key, lane);
-    }
     const job = new Job(call, place, work);
-    lane.add(job);
+    this.#enqueue(route, job);
     return job.promise;
   }
 
@@ -80,7 +74,13 @@ export class Pool {
     for (const slot of this.#slots.all) slot.session.close(slot.state === 'idle');
   }
 
-  #counted(lane: Lane, change: number): void {
+  #enqueue(route: Route, job: Job): void {
+    const lane = this.#lanes.get(route.key) ?? new Lane(route, this.#counted);
+    this.#lanes.set(route.key, lane);
+    lane.add(job);
+  }
+
+  readonly #counted = (lane: Lane, change: number): void => {
     this.#queued += change;
     if (lane.queued > 0) {
       this.#waiting.add(lane);
@@ -92,10 +92,10 @@ export class Pool {
     const [only] = lane.slots;
     if (lane.slots.size === 1 && only?.state === 'opening') only.session.close(false);
     this.#forgetIfUnused(lane);
-  }
+  };
 
-  #forgetIfUnused(lane: Lane): void {
-    if (lane.queued === 0 && lane.slots.size === 0 && this.#lanes.get(lane.key) === lane) this.#lanes.delete(lane.key);
+  #forgetIfUnused({ queued, slots, route }: Lane): void {
+    if (queued === 0 && slots.size === 0) this.#lanes.delete(route.key);
   }
 
   /** Dispatches once the promises now pending have run. That gathers a burst, and costs a lone call no timer. */
@@ -118,7 +118,7 @@ export class Pool {
 
   async #open(lane: Lane): Promise<void> {
     const [first] = lane.jobs() as unknown as [Job];
-    const session = new Session(lane.access, callersOf([first]), () => {
+    const session = new Session(lane.route.access, callersOf([first]), () => {
       this.#slots.remove(slot);
       this.#forgetIfUnused(lane);
       this.#schedule();
@@ -128,12 +128,13 @@ export class Pool {
     const { connection } = session;
     const { timeout } = first.call;
     // Each job has its own timeout. This one only frees the slot for a new try, and is no reason to stay alive.
-    const watchdog = new Watchdog(
-      timeout,
-      () => connection.progressAt,
-      () => connection.close(timedOut(timeout, lane.waitingFor)),
-      false,
-    );
+    const watched = {
+      get progressAt(): number {
+        return connection.progressAt;
+      },
+      stalled: () => void connection.close(timedOut(timeout, lane.waitingFor)),
+    };
+    const watchdog = new Watchdog(watched, timeout, false);
     try {
       await logIn(session);
     } catch (error) {
@@ -167,14 +168,10 @@ export class Pool {
     if (wasDead) for (const other of lane.slots) if (other.state === 'idle') other.session.close(false);
     this.#release(slot);
     this.#toBack(lane);
-    // The lane is forgotten when its last connection goes, and another may have taken its key since.
-    const current = this.#lanes.get(lane.key) ?? lane;
-    if (again.length > 0) this.#lanes.set(lane.key, current);
     for (const job of again) {
       if (this.#closed) job.reject(resolverClosed());
-      else if (!job.settled) current.add(job);
+      else if (!job.settled) this.#enqueue(lane.route, job);
     }
-    this.#forgetIfUnused(current);
   }
 
   #toBack(lane: Lane): void {

@@ -1,3 +1,4 @@
+import { Bytes } from '../connection/bytes.js';
 import { ImapUrlError } from '../errors.js';
 import type { Chunks } from '../mime/transfer-decoding.js';
 import type { Range } from '../plan/fetch.js';
@@ -18,10 +19,7 @@ export async function collect(chunks: Chunks, maxBytes: number): Promise<Buffer>
     if (length > maxBytes) throw tooLarge(maxBytes);
     all.push(chunk);
   }
-  if (all.length === 1 && all[0]?.buffer.byteLength === length) return all[0];
-  const whole = Buffer.allocUnsafeSlow(length);
-  all.reduce((offset, chunk) => offset + chunk.copy(whole, offset), 0);
-  return whole;
+  return new Bytes(all).copy();
 }
 
 /** The bytes of `range`. Reads no further than its end. */

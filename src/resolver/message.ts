@@ -19,6 +19,12 @@ export class Message {
     readonly section: string,
   ) {}
 
+  /** The message, if the URL gives its UID and section outright. */
+  static named(target: Target<ImapMessageUrl>): Message | undefined {
+    const { uid, section = '', thunderbirdPart } = target.url;
+    return uid === undefined || thunderbirdPart !== undefined ? undefined : new Message(target, uid, section);
+  }
+
   /** Asks the server only for what curl's and Thunderbird's links leave open. */
   static async locate(target: Target<ImapMessageUrl>): Promise<Message> {
     const { uid, mailIndex = 0, section = '', thunderbirdPart } = target.url;

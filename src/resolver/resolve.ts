@@ -12,8 +12,8 @@ export async function resolve(target: Target): Promise<Buffer> {
     return collect((await openContent(target)).read(WHOLE, Infinity), maxBytes);
   }
   // Most calls are for stored bytes that come in one window, and a burst of them gains from skipping the iterators.
-  const message = await Message.locate(target);
+  const message = Message.named(target) ?? (await Message.locate(target));
   const first = await readWindow(message, 'BODY.PEEK', partialOf(target.url), Infinity);
-  if (!first.rest && first.bytes.length <= maxBytes) return first.bytes;
+  if (!first.rest && first.bytes.length <= maxBytes) return first.bytes.copy();
   return collect(readWindows(message, 'BODY.PEEK', first), maxBytes);
 }

@@ -1,3 +1,4 @@
+import { Bytes } from '../connection/bytes.js';
 import { malformed } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { isContent, type Part } from '../mime/part.js';
@@ -33,7 +34,7 @@ export async function signedContent(target: Target<ImapMessageUrl>, part?: Part)
 async function fetchHeld(target: Target<ImapMessageUrl>, item?: UrlFetchItem): Promise<Content | undefined> {
   const { maxBytes } = target.settings;
   const bytes = await target.onServer((session) => urlFetch(session, target.url, maxBytes, item));
-  if (!Buffer.isBuffer(bytes)) return undefined;
+  if (!(bytes instanceof Bytes)) return undefined;
   if (bytes.length > maxBytes) throw tooLarge(maxBytes);
-  return { read: (range) => sliceChunks([bytes], range), measure: () => Promise.resolve(bytes.length) };
+  return { read: (range) => sliceChunks(bytes.pieces, range), measure: () => Promise.resolve(bytes.length) };
 }

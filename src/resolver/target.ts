@@ -6,18 +6,13 @@ import type { Credentials, CredentialsProvider, CredentialsRequest } from '../op
 import type { FetchItem } from '../plan/fetch.js';
 import { type ConnectionState, offers } from '../plan/state.js';
 import type { Fetch, Fetched, Task } from '../pool/job.js';
-import { laneKey } from '../pool/lane-key.js';
+import type { Route } from '../pool/lane.js';
 import type { Pool } from '../pool/pool.js';
 import { Referral } from '../session/referral.js';
 import type { Session } from '../session/session.js';
 import type { ImapUrl } from '../url/types.js';
 import { waitFor } from '../waiting.js';
 import type { Settings } from './settings.js';
-
-interface Route {
-  access: Access;
-  key: string;
-}
 
 /**
  * One call's line to what its URL names. It finds the credentials, follows referrals, and holds the call to the
@@ -45,11 +40,8 @@ export class Target<Url extends ImapUrl = ImapUrl> {
   }
 
   /** Fetches one item of one message, perhaps merged with other calls' requests. */
-  async fetch(uid: number, item: FetchItem): Promise<Fetched> {
-    const fetched = (await this.#submit({ uid, item }, true)) as Fetched;
-    this.uidValidity ??= fetched.uidValidity;
-    this.#lastState = fetched.state;
-    return fetched;
+  fetch(uid: number, item: FetchItem): Promise<Fetched> {
+    return this.#submit({ uid, item }, true) as Promise<Fetched>;
   }
 
   /** Runs a task in the URL's mailbox, which has been opened since this call began. */
@@ -80,18 +72,23 @@ export class Target<Url extends ImapUrl = ImapUrl> {
   async #submit(work: Fetch | Task, inMailbox: boolean): Promise<unknown> {
     for (;;) {
       const { url } = this;
-      const route = (this.#route ??= this.#findRoute());
-      const { access, key } = route instanceof Promise ? await route : route;
+      const found = (this.#route ??= this.#findRoute());
+      const route = found instanceof Promise ? await found : found;
       const mailbox = inMailbox && url.kind !== 'server' ? url.mailbox : undefined;
       const place = { mailbox, uidValidity: this.uidValidity, since: this.#since };
       const continues = this.#begun;
       this.#begun = true;
       try {
-        return await this.#pool.submit(key, access, this.settings, place, work, continues);
+        const result = await this.#pool.submit(route, this.settings, place, work, continues);
+        if (typeof work !== 'function') {
+          this.uidValidity ??= (result as Fetched).uidValidity;
+          this.#lastState = (result as Fetched).state;
+        }
+        return result;
       } catch (error) {
         // A signed URL's token is for its own host alone.
         if (!(error instanceof Referral) || signedAccess(url) !== undefined) throw error;
-        if (this.url === url) this.#follow(error, access);
+        if (this.url === url) this.#follow(error, route.access);
       }
     }
   }
@@ -99,10 +96,8 @@ export class Target<Url extends ImapUrl = ImapUrl> {
   #findRoute(): Route | Promise<Route> {
     const { url, settings } = this;
     const request = credentialsInUrl(url) ? undefined : credentialsRequest(url);
-    const route = (entries: readonly Credentials[]): Route => {
-      const access = accessFor(url, settings, request && chooseCredentials(url, request, entries));
-      return { access, key: laneKey(access) };
-    };
+    const route = (entries: readonly Credentials[]): Route =>
+      this.#pool.route(accessFor(url, settings, request && chooseCredentials(url, request, entries)));
     const { credentials } = settings;
     if (typeof credentials !== 'function') return route(credentials);
     return request ? waitFor(ask(credentials, request), 'the credentials function', settings).then(route) : route([]);

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { Bytes } from '../connection/bytes.js';
 import { malformed } from '../connection/tokens.js';
 import { KIB, MAX_NUMBER, MIB } from '../limits.js';
 import { type Range, sectionItem } from '../plan/fetch.js';
@@ -11,7 +12,7 @@ export const FIRST_WINDOW_BYTES = 256 * KIB;
 export const MAX_WINDOW_BYTES = 4 * MIB;
 
 export interface Window {
-  bytes: Buffer;
+  bytes: Bytes;
   /** What is left of the range. Absent at its end, or the section's. */
   rest?: Range;
 }
@@ -30,7 +31,7 @@ export async function readWindow(
     uid,
     sectionItem(name, section, { offset, length: Math.min(range.length, size) }),
   );
-  if (value !== null && !Buffer.isBuffer(value)) malformed('a body is not a string');
+  if (value !== null && !(value instanceof Bytes)) malformed('a body is not a string');
 
   if (value === null || value.length === 0) {
     if (continues) {
@@ -46,7 +47,7 @@ export async function readWindow(
     }
   }
 
-  const bytes = value ?? Buffer.alloc(0);
+  const bytes = value ?? new Bytes([]);
   const rest = { offset: offset + bytes.length, length: range.length - bytes.length };
   return bytes.length < asked || rest.length === 0 || rest.offset >= MAX_NUMBER ? { bytes } : { bytes, rest };
 }
@@ -70,6 +71,6 @@ export async function* readWindows(
       // Lets the request leave before the consumer takes the thread.
       await setImmediate();
     }
-    if (bytes.length > 0) yield bytes;
+    if (bytes.length > 0) yield* bytes.pieces;
   }
 }

@@ -16,7 +16,8 @@ export function parsePathQuery(server: ImapServerUrl, path: Span, query: Span | 
 
   const semicolon = command.text.indexOf(';');
   const mailbox = parseMailbox(semicolon < 0 ? command : slice(command, 0, semicolon), strict);
-  const url: ImapMailboxUrl = { ...server, kind: 'mailbox', mailbox };
+  // Not a spread: V8 gives each spread object that then grows a shape of its own, which slows all that reads it.
+  const url: ImapMailboxUrl = Object.assign(server, { kind: 'mailbox' as const, mailbox });
   const parameters = splitParameters(command, semicolon, strict);
   if (parameters.UIDVALIDITY) url.uidValidity = parseNumber(parameters.UIDVALIDITY, 'UIDVALIDITY', 1, strict);
 

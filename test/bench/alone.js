@@ -24,8 +24,12 @@ if (name === 'import') {
     search: async () => (await resolver.resolve(url)).toString().match(/\n/g).length,
     list: () => count(resolver.list(url, { limit: size }), () => 1),
     describe: async () => (await resolver.describe(url)).children.length,
-    burst: async () => (await Promise.all(Array.from({ length: size }, (_, index) => resolver.resolve(`${url}/;UID=${index + 1}`)))).length,
-    parse: () => Array.from({ length: 100 }, () => parseImapUrl(`${url}?${'TO%20%22%C3%A9%22%20'.repeat(size / 20)}ALL`).kind).length,
+    burst: async () =>
+      (await Promise.all(Array.from({ length: size }, (_, index) => resolver.resolve(`${url}/;UID=${index + 1}`))))
+        .length,
+    parse: () =>
+      Array.from({ length: 100 }, () => parseImapUrl(`${url}?${'TO%20%22%C3%A9%22%20'.repeat(size / 20)}ALL`).kind)
+        .length,
   };
 
   // The baseline has imapflow loaded and a connection open.

@@ -13,7 +13,8 @@ import { ImapFlow } from 'imapflow';
 
 const host = '127.0.0.1';
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
-const urlOf = ({ port, user, ca }, mailbox, uid) => `imap${ca ? 's' : ''}://${user}@${host}:${port}/${mailbox}/;UID=${uid}`;
+const urlOf = ({ port, user, ca }, mailbox, uid) =>
+  `imap${ca ? 's' : ''}://${user}@${host}:${port}/${mailbox}/;UID=${uid}`;
 
 export async function countBytes(stream) {
   let bytes = 0;
@@ -38,7 +39,16 @@ export function ours(account) {
 
 async function openImapflow({ port, user, password, ca }, fetch) {
   const auth = { user, pass: password };
-  const client = new ImapFlow({ host, port, auth, secure: Boolean(ca), tls: { ca }, doSTARTTLS: false, logger: false, disableAutoIdle: true });
+  const client = new ImapFlow({
+    host,
+    port,
+    auth,
+    secure: Boolean(ca),
+    tls: { ca },
+    doSTARTTLS: false,
+    logger: false,
+    disableAutoIdle: true,
+  });
   await client.connect();
   const open = (mailbox) => client.mailbox.path === mailbox || client.mailboxOpen(mailbox, { readOnly: true });
   return {
@@ -61,11 +71,15 @@ async function openImapflow({ port, user, password, ca }, fetch) {
 
 /** One `fetchOne` for each URL. */
 export const imapflow = (account) =>
-  openImapflow(account, (client, uids) => Promise.all(uids.map((uid) => client.fetchOne(String(uid), { source: true }, { uid: true }))));
+  openImapflow(account, (client, uids) =>
+    Promise.all(uids.map((uid) => client.fetchOne(String(uid), { source: true }, { uid: true }))),
+  );
 
 /** One `fetchAll` for the lot. The benchmark's UIDs are consecutive. */
 export const batched = (account) =>
-  openImapflow(account, (client, uids) => client.fetchAll(`${uids[0]}:${uids.at(-1)}`, { source: true }, { uid: true }));
+  openImapflow(account, (client, uids) =>
+    client.fetchAll(`${uids[0]}:${uids.at(-1)}`, { source: true }, { uid: true }),
+  );
 
 /** One `fetch` for each URL. */
 export async function nodeImap({ port, user, password, ca }) {
@@ -76,7 +90,9 @@ export async function nodeImap({ port, user, password, ca }) {
   async function fetchOne(uid) {
     let bytes = 0;
     const request = client.fetch(uid, { bodies: '' });
-    request.on('message', (message) => message.on('body', (body) => body.on('data', ({ length }) => (bytes += length))));
+    request.on('message', (message) =>
+      message.on('body', (body) => body.on('data', ({ length }) => (bytes += length))),
+    );
     await once(request, 'end');
     return bytes;
   }
@@ -84,7 +100,11 @@ export async function nodeImap({ port, user, password, ca }) {
     if (opened !== mailbox) await promisify(client.openBox).call(client, (opened = mailbox), true);
     return sum(await Promise.all(uids.map(fetchOne)));
   }
-  return { fetch, stream: (mailbox, uid) => fetch(mailbox, [uid]), close: () => client.on('error', () => {}).destroy() };
+  return {
+    fetch,
+    stream: (mailbox, uid) => fetch(mailbox, [uid]),
+    close: () => client.on('error', () => {}).destroy(),
+  };
 }
 
 /** Gives curl's own times, which leave out its start. When `warm`, a first URL opens the connection and is not counted. */
@@ -98,7 +118,10 @@ export function curl(account, warm) {
   return {
     async fetch(mailbox, uids) {
       const first = warm ? [`${urlOf(account, mailbox, uids[0])}/;PARTIAL=0.1`] : [];
-      const { stdout, numbers } = await run([...first, ...uids.map((uid) => urlOf(account, mailbox, uid))], '%{time_total}');
+      const { stdout, numbers } = await run(
+        [...first, ...uids.map((uid) => urlOf(account, mailbox, uid))],
+        '%{time_total}',
+      );
       return { bytes: stdout.length - first.length, milliseconds: 1000 * sum(numbers.slice(first.length)) };
     },
     // A pipe would slow curl down. Its own count leaves out what came in with the reply's first line.
@@ -122,7 +145,7 @@ export async function floor({ port, user, password, ca }) {
       socket.on('data', function onData(chunk) {
         bytes += chunk.length;
         tail = (tail + chunk.toString('latin1', Math.max(0, chunk.length - 1000))).slice(-1000);
-        if (end.test(tail)) resolve((socket.off('data', onData), bytes));
+        if (tail.endsWith('\n') && end.test(tail)) resolve((socket.off('data', onData), bytes));
       });
     });
   const run = (command) => (socket.write(`A ${command}\r\n`), reply(/(?:^|\n)A OK .*\r\n$/));

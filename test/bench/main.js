@@ -17,8 +17,10 @@ const needs = (...names) => names.some((name) => chosen.includes(name));
 
 const users = Object.fromEntries(Array.from({ length: 50 }, (_, index) => [`user${index}`, `password${index}`]));
 const options = { kind: 'dovecot', fixtures: false, mechanisms: ['PLAIN'] };
-const server = await startServer({ ...options, users });
-const tlsServer = await startServer({ ...options, tls: true });
+const config = 'mail_location = maildir:~/mail:LAYOUT=fs';
+const server = await startServer({ ...options, config, users });
+const tlsServer = await startServer({ ...options, config, tls: true });
+const mdboxServer = await startServer(options);
 const folder = mkdtempSync(join(tmpdir(), 'imap-url-bench-'));
 const proxies = [];
 
@@ -29,19 +31,27 @@ async function delayed(port) {
 
 function multipart(count) {
   const parts = Array.from({ length: count }, (_, index) => `--b\r\nContent-Type: a/b; name=${index}\r\n\r\nx\r\n`);
-  return Buffer.from(`Content-Type: multipart/mixed; boundary=b\r\nMIME-Version: 1.0\r\n\r\n${parts.join('')}--b--\r\n`);
+  return Buffer.from(
+    `Content-Type: multipart/mixed; boundary=b\r\nMIME-Version: 1.0\r\n\r\n${parts.join('')}--b--\r\n`,
+  );
 }
 
 async function fill() {
   const small = (index) => plainMessage(`small ${index}`, SMALL);
-  await server.bulk('alice', 'small', 10_000, small);
+  for (const each of [server, mdboxServer]) {
+    await each.bulk('alice', 'small', 1000, small);
+    if (needs('burst', 'thousand', 'scale')) await each.bulk('alice', 'many', 10_000, small);
+  }
+  if (needs('stream')) await mdboxServer.bulk('alice', 'large', 1, () => plainMessage('large', 64 * MIB));
   await tlsServer.bulk('alice', 'small', 1, small);
   if (needs('spread')) {
     for (let number = 1; number <= 10; number++) await server.bulk('alice', `box${number}`, 10, small);
     for (const user in users) await server.bulk(user, 'small', 10, small);
   }
   if (needs('stream', 'memory', 'scale')) {
-    await server.bulk('alice', 'large', needs('memory') ? 3 : 2, (index) => plainMessage('large', Math.floor([6.4, 64, 640][index] * MIB)));
+    await server.bulk('alice', 'large', needs('memory') ? 3 : 2, (index) =>
+      plainMessage('large', Math.floor([6.4, 64, 640][index] * MIB)),
+    );
   }
   if (needs('list', 'scale')) await server.bulk('alice', 'huge', 100_000, (index) => plainMessage(`message ${index}`));
   if (needs('scale')) {
@@ -51,16 +61,19 @@ async function fill() {
 }
 
 try {
-  console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0].model}. Medians; (Nx) is the peer's time over ours.`);
+  console.log(
+    `Node ${process.version}, ${cpus().length} x ${cpus()[0].model}. Medians; (Nx) is the peer's time over ours.`,
+  );
   await fill();
   const near = { port: server.port, user: 'alice', password: server.passwords.alice };
+  const mdbox = { ...near, port: mdboxServer.port };
   const far = { ...near, port: await delayed(server.port) };
   const farTls = { ...near, port: await delayed(tlsServer.tlsPort), ca: tlsServer.ca, caFile: join(folder, 'ca.pem') };
   writeFileSync(farTls.caFile, farTls.ca);
   const farUsers = Object.entries(users).map(([user, password]) => ({ ...far, user, password }));
-  for (const name of chosen) await GROUPS[name]({ server, near, far, farTls, farUsers });
+  for (const name of chosen) await GROUPS[name]({ server, near, mdbox, far, farTls, farUsers });
 } finally {
   for (const proxy of proxies) proxy.disconnect();
   rmSync(folder, { recursive: true });
-  await Promise.all([server.stop(), tlsServer.stop()]);
+  await Promise.all([server.stop(), tlsServer.stop(), mdboxServer.stop()]);
 }

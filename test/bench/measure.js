@@ -33,7 +33,9 @@ export async function race(contenders, { rounds, expected, warmUps = 2 }) {
 export async function alone(work, ...args) {
   const script = fileURLToPath(new URL('alone.js', import.meta.url));
   const flags = ['--expose-gc', '--max-old-space-size=128'];
-  return JSON.parse((await promisify(execFile)(process.execPath, [...flags, script, work, JSON.stringify(args)])).stdout);
+  return JSON.parse(
+    (await promisify(execFile)(process.execPath, [...flags, script, work, JSON.stringify(args)])).stdout,
+  );
 }
 
 export const round = (number) => Number(number.toPrecision(3));

@@ -4,7 +4,8 @@ import { alone, median, MIB, round, target } from './measure.js';
 async function measure({ server }, work, path, size, expected) {
   const runs = [];
   while (runs.length < 3) runs.push(await alone(work, server.options, `${server.url}/${path}`, size));
-  if (runs.some(({ counted }) => counted !== expected)) throw new Error(`${work} counted ${runs[0].counted}, not ${expected}.`);
+  if (runs.some(({ counted }) => counted !== expected))
+    throw new Error(`${work} counted ${runs[0].counted}, not ${expected}.`);
   return { milliseconds: median(runs.map((run) => run.milliseconds)), growth: median(runs.map((run) => run.growth)) };
 }
 
@@ -26,7 +27,7 @@ export const SCALE = {
     console.log('\nTen times the size, in a new process with a heap of 128 MiB');
     for (const [title, work, path, size, counted = (each) => each] of [
       ['URL of 6,000 characters, parsed 100 times', 'parse', () => 'small', 6000, () => 100],
-      ['Burst of 1,000 URLs', 'burst', () => 'small', 1000],
+      ['Burst of 1,000 URLs', 'burst', () => 'many', 1000],
       ['Search with 10,000 matches', 'search', (size) => `huge?1:${size}`, 10_000],
       ['List of 10,000 summaries', 'list', () => 'huge', 10_000],
       ['MIME tree of 900 parts', 'describe', (size) => `parts/;UID=${size === 900 ? 1 : 2}`, 900],
@@ -35,7 +36,9 @@ export const SCALE = {
     ]) {
       const runs = [];
       for (const each of [size, 10 * size]) runs.push(await measure(setting, work, path(each), each, counted(each)));
-      console.log(`  ${title}: ${runs.map(show).join(' -> ')} (time ${round(runs[1].milliseconds / runs[0].milliseconds)}x)`);
+      console.log(
+        `  ${title}: ${runs.map(show).join(' -> ')} (time ${round(runs[1].milliseconds / runs[0].milliseconds)}x)`,
+      );
     }
   },
 };

@@ -3,7 +3,8 @@ import { alone, median, MIB, race, report, round, target } from './measure.js';
 
 export const SMALL = 4096;
 const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);
-const mapValues = (object, change) => Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
+const mapValues = (object, change) =>
+  Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
 const total = async (counts) => (await Promise.all(counts)).reduce((sum, count) => sum + count);
 
 const ALL = { ours, imapflow, 'node-imap': nodeImap, curl, floor };
@@ -30,15 +31,21 @@ async function cold(title, account) {
 /** Times `work` on clients that are logged in. It gets one client for each account. */
 async function warm(title, peers, accounts, options, work) {
   const clients = {};
-  for (const [name, open] of Object.entries(peers)) clients[name] = await Promise.all(accounts.map((account) => open(account, true)));
-  const times = await race(mapValues(clients, (each) => () => work(...each)), options);
+  for (const [name, open] of Object.entries(peers))
+    clients[name] = await Promise.all(accounts.map((account) => open(account, true)));
+  const times = await race(
+    mapValues(clients, (each) => () => work(...each)),
+    options,
+  );
   for (const client of Object.values(clients).flat()) await client.close();
   report(title, times);
   return times;
 }
 
 const burst = (title, peers, account, count, rounds, warmUps) =>
-  warm(title, peers, [account], { rounds, warmUps, expected: count * SMALL }, (client) => client.fetch('small', upTo(count)));
+  warm(title, peers, [account], { rounds, warmUps, expected: count * SMALL }, (client) =>
+    client.fetch(count > 1000 ? 'many' : 'small', upTo(count)),
+  );
 
 export const SPEED = {
   async cold({ far, farTls }) {
@@ -48,38 +55,69 @@ export const SPEED = {
     await cold('The same over TLS', farTls);
   },
 
-  async burst({ near, far }) {
+  async burst({ near, mdbox, far }) {
     await burst('One 4 KiB message, warm, 20 ms', ALL, far, 1, 21);
-    await burst('One 4 KiB message, warm, loopback', { ours, imapflow, floor }, near, 1, 201, 200);
+    for (const [format, account] of Object.entries({ Maildir: near, mdbox })) {
+      const options = { rounds: 51, warmUps: 50, expected: SMALL };
+      await warm(
+        `One of 10,000 messages, warm, loopback, ${format}`,
+        { ours, imapflow, floor },
+        [account],
+        options,
+        (client) => client.fetch('many', [1]),
+      );
+    }
     const hundred = await burst('100 URLs at once, warm, 20 ms', { ...ALL, batched }, far, 100, 5);
     faster(hundred, 'imapflow', 30);
     nearFloor(hundred, 2);
   },
 
-  async thousand({ near }) {
+  async thousand({ near, mdbox }) {
     const thousand = await burst('1,000 URLs at once, warm, loopback', { ...ALL, batched }, near, 1000, 15, 3);
     faster(thousand, 'imapflow', 5);
-    const { ours: time } = await burst('10,000 URLs at once, warm, loopback', { ours, batched, floor }, near, 10_000, 9);
+    const { ours: time } = await burst(
+      '10,000 URLs at once, warm, loopback',
+      { ours, batched, floor },
+      near,
+      10_000,
+      9,
+    );
     target('within 12x of 1,000', `${round(time / thousand.ours)}x`, time / thousand.ours <= 12);
+    await burst('1,000 URLs at once, warm, loopback, mdbox', { ours, imapflow, batched, floor }, mdbox, 1000, 15, 3);
   },
 
   async spread({ far, farUsers }) {
     const peers = { ours, imapflow, batched, floor };
-    await warm('100 URLs over 10 mailboxes, warm, 20 ms', peers, [far], { rounds: 5, expected: 100 * SMALL }, async (client) => {
-      const fetch = (number) => client.fetch(`box${number}`, upTo(10));
-      if (client.parallelMailboxes) return total(upTo(10).map(fetch));
-      let bytes = 0;
-      for (const number of upTo(10)) bytes += await fetch(number);
-      return bytes;
-    });
-    await warm('500 URLs over 50 accounts, warm, 20 ms', peers, farUsers, { rounds: 7, expected: 500 * SMALL }, (...clients) =>
-      total(clients.map((client) => client.fetch('small', upTo(10)))),
+    await warm(
+      '100 URLs over 10 mailboxes, warm, 20 ms',
+      peers,
+      [far],
+      { rounds: 5, expected: 100 * SMALL },
+      async (client) => {
+        const fetch = (number) => client.fetch(`box${number}`, upTo(10));
+        if (client.parallelMailboxes) return total(upTo(10).map(fetch));
+        let bytes = 0;
+        for (const number of upTo(10)) bytes += await fetch(number);
+        return bytes;
+      },
+    );
+    await warm(
+      '500 URLs over 50 accounts, warm, 20 ms',
+      peers,
+      farUsers,
+      { rounds: 7, expected: 500 * SMALL },
+      (...clients) => total(clients.map((client) => client.fetch('small', upTo(10)))),
     );
   },
 
-  async stream({ near }) {
-    const times = await warm('A 64 MiB stream, loopback', ALL, [near], { rounds: 9, expected: 64 * MIB }, (client) => client.stream('large', 2));
+  async stream({ near, mdbox }) {
+    const times = await warm('A 64 MiB stream, loopback', ALL, [near], { rounds: 9, expected: 64 * MIB }, (client) =>
+      client.stream('large', 2),
+    );
     faster(times, 'imapflow', 4);
+    await warm('The same from mdbox', { ours, imapflow, curl }, [mdbox], { rounds: 5, expected: 64 * MIB }, (client) =>
+      client.stream('large', 1),
+    );
   },
 
   async list({ near }) {

@@ -15,7 +15,7 @@ async function open(answer, greeting = '* OK [CAPABILITY IMAP4rev1 ID NAMESPACE 
   const client = new Client(socket, false, {
     bytes: (count) => (seen.bytes += count),
     line(line, literals) {
-      seen.lines.push([line, ...literals.map(String)]);
+      seen.lines.push([line, ...literals.map((bytes) => bytes.joined().toString())]);
       return /^\S+ OK/.exec(line)?.[0].concat(' -');
     },
     closed: (error) => seen.errors.push(error?.code),
@@ -59,7 +59,7 @@ test('tagCounter: a command sent ahead has a tag of its own', async () => {
   expect([tag, ...seen.lines.slice(1).flat()]).toEqual(['1', '1 OK', '2 OK']);
 });
 
-test('handleResponse and the streamer: lines come raw, literals apart, bytes counted, and a status has no literal', async () => {
+test('the streamer: lines come raw, literals apart, bytes counted, and a status has no literal', async () => {
   const reply = ['* 1 FETCH (A "\xff" B {2}', 'hi)', '* NO Not {5}', '$ OK'];
   const { client, seen } = await open(() => reply, '* OK');
   await client.command('NOOP', () => {});

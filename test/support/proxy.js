@@ -26,7 +26,7 @@ export async function listen(onConnection, port = 0) {
  * the passing on of the server's bytes; `link` is `{ client, upstream, index, received }`, where `received` counts
  * the server's earlier bytes.
  */
-export async function startProxy(targetPort) {
+export async function startProxy(targetPort, { record = true } = {}) {
   let wires = [];
   const links = new Set();
   const proxy = await listen((client, track) => {
@@ -35,7 +35,7 @@ export async function startProxy(targetPort) {
     links.add(link);
     proxy.mostOpen = Math.max(proxy.mostOpen, links.size);
     client.on('data', (chunk) => {
-      wires.push(chunk.toString('latin1'));
+      if (record) wires.push(chunk.toString('latin1'));
       upstream.write(chunk);
     });
     upstream.on('data', (chunk) => {

@@ -5,12 +5,12 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
 import type { Step } from '../plan/step.js';
 import type { Bytes } from './bytes.js';
+import { clientFailed, connectionFailed, connectionLost, malformed, tlsFailed } from './failures.js';
 import type { Client } from './imapflow-client.js';
 import { classifyLine, type Data, type Line, type Status } from './lines.js';
 import { Meter } from './meter.js';
 import { redact } from './redact.js';
-import { connectionFailed, dial, ready, secure, tlsFailed } from './sockets.js';
-import { malformed } from './tokens.js';
+import { dial, ready, secure } from './sockets.js';
 
 /** Reads one command's reply. What it throws closes the connection. */
 export interface Reader {
@@ -76,10 +76,6 @@ export class Connection {
     return this.#socket || this.failure ? this.meter.progressAt : performance.now();
   }
 
-  get isBusy(): boolean {
-    return this.#exchange !== undefined;
-  }
-
   /** Gives the greeting, which may be BYE. */
   async open(): Promise<Status> {
     const { Client } = (loaded ??= await import('./imapflow-client.js'));
@@ -99,7 +95,7 @@ export class Connection {
     const client = (this.#client = new Client(this.#socket, access.secure, {
       bytes: (count) => this.#guard(() => this.meter.count(count)),
       line: (line, literals) => this.#guard(() => this.#receive(line, literals)),
-      closed: (error) => this.#lost(error),
+      closed: (error) => this.#fail(error),
       upgrade: (socket) => (this.#socket = secure(socket, access)),
     }));
     return this.#begin([], {}, () => client.connect());
@@ -121,7 +117,7 @@ export class Connection {
   /** Runs STARTTLS, and the handshake if the server agrees. */
   async startTls(): Promise<Status> {
     this.#phase = 'handshake';
-    const status = await this.#begin([], {}, (client) => client.startTls().catch((error) => this.#lost(error)));
+    const status = await this.#begin([], {}, (client) => client.startTls().catch((error) => this.#fail(error)));
     this.#phase = 'commands';
     return status;
   }
@@ -157,7 +153,7 @@ export class Connection {
       this.meter.begin(reader.contentBytes ?? 0);
       // imapflow rejects on NO and BAD too, so the status that was read here decides.
       const finish = (error: unknown): void => {
-        if (!exchange.status) return this.#lost(error);
+        if (!exchange.status) return this.#fail(error);
         this.#exchange = undefined;
         resolve(exchange.status);
       };
@@ -180,7 +176,8 @@ export class Connection {
     if (line.kind === 'data' || line.kind === 'status') this.#events.line(line);
     if (this.#phase === 'greeting') return this.#greeted(line, text, exchange);
 
-    if (line.kind === 'status' && line.result === 'BYE') throw this.#hungUp(line.text);
+    if (line.kind === 'status' && line.result === 'BYE')
+      throw connectionLost(this.#access, { serverText: this.words(line.text) });
     this.linesReceived++;
 
     if (line.kind === 'continuation') {
@@ -235,30 +232,7 @@ export class Connection {
   }
 
   #fail(error: unknown): void {
-    if (error instanceof ImapUrlError) this.close(error);
-    else this.#lost(error);
-  }
-
-  /** imapflow's own errors may hold the command, so only a socket's error code is passed on. */
-  #lost(error: unknown): void {
-    if (this.failure) return;
-    const { code } = (error ?? {}) as { code?: string };
-    if (code === 'LiteralTooLarge') {
-      const message = `The server announces more bytes than were asked for, or than maxBytes allows; stream the URL, or raise maxBytes.`;
-      this.close(new ImapUrlError('TOO_LARGE', message));
-    } else if (code === 'LineTooLarge' || code === 'TooManyLiterals') {
-      const limit = code === 'LineTooLarge' ? `${LIMITS.replyLineBytes} bytes` : `${LIMITS.replyLineLiterals} literals`;
-      this.close(new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${limit}.`));
-    } else if (this.#phase === 'handshake' || code?.startsWith('ERR_SSL_')) {
-      this.close(tlsFailed(this.#access, error ?? new Error('the connection was closed')));
-    } else {
-      this.close(this.#hungUp('', /^E[A-Z]+$/.test(code ?? '') ? ` (${code})` : ''));
-    }
-  }
-
-  #hungUp(text: string, detail = ''): ImapUrlError {
-    const message = `The connection to ${this.#access.host} was lost${detail}; try again.`;
-    return new ImapUrlError('CONNECTION_LOST', message, { serverText: this.words(text) });
+    if (!this.failure) this.close(clientFailed(this.#access, error, this.#phase === 'handshake'));
   }
 
   /** A stray line may be mail that a wrong count has let out, so it is quoted only if it reads as a refusal. */

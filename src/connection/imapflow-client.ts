@@ -9,6 +9,7 @@ import { ImapFlow, type ImapFlowOptions } from 'imapflow';
 import { LIMITS } from '../limits.js';
 import { MAX_DELAY } from '../waiting.js';
 import { Bytes } from './bytes.js';
+import { lineTooLarge } from './failures.js';
 import { STATUS } from './lines.js';
 
 interface Frame {
@@ -148,7 +149,7 @@ function guardLiterals(streamer: Streamer, events: ClientEvents): void {
   const checkLiteralMarker = streamer.checkLiteralMarker.bind(streamer);
   streamer.checkLiteralMarker = (piece) => {
     const earlierLiterals = streamer.inputBuffer.length;
-    if (earlierLiterals > LIMITS.replyLineLiterals) events.closed({ code: 'TooManyLiterals' });
+    if (earlierLiterals > LIMITS.replyLineLiterals) events.closed(lineTooLarge(LIMITS.replyLineLiterals, 'literals'));
     if (earlierLiterals > 0) return checkLiteralMarker(piece);
     // imapflow drops an empty line unseen, and it must not pass for progress.
     if (piece.length <= 2 && piece.toString().trim() === '') events.line('', []);

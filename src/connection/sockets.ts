@@ -4,7 +4,6 @@ import * as tls from 'node:tls';
 import { type Access, notPublic } from '../auth/access.js';
 import { isPublicAddress } from '../auth/addresses.js';
 import { withoutRootDot } from '../auth/host-pattern.js';
-import { ImapUrlError } from '../errors.js';
 
 /** No socket keeps the process alive. A call's own timer does, for as long as the call waits. */
 export function dial({ dial: { host, port }, publicOnly }: Access): Socket {
@@ -36,21 +35,4 @@ export function ready(socket: Socket, event: 'connect' | 'secureConnect'): Promi
     socket.once(event, resolve).on('error', reject);
     socket.once('close', () => reject(new Error('the connection was closed')));
   });
-}
-
-export function connectionFailed({ dial: { host, port } }: Access, cause: unknown): ImapUrlError {
-  if (cause instanceof ImapUrlError) return cause;
-  const reason = (cause as NodeJS.ErrnoException).code ?? (cause as Error).message;
-  const message = `Could not connect to ${host}, port ${port} (${reason}); check both, and that the server runs.`;
-  return new ImapUrlError('CONNECTION_FAILED', message, { cause });
-}
-
-export function tlsFailed({ host }: Access, cause: unknown): ImapUrlError {
-  const { reason, message } = cause as Error & { reason?: string };
-  const detail = (reason ?? message).replace(/[^ -~]+/g, ' ').slice(0, 300);
-  return new ImapUrlError(
-    'TLS_FAILED',
-    `TLS with ${host} failed (${detail}); check the port, or trust its CA in tls.ca.`,
-    { cause },
-  );
 }

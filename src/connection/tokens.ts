@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import { ImapUrlError } from '../errors.js';
+
 import { LIMITS } from '../limits.js';
 import { quote } from '../plan/step.js';
 import { Bytes } from './bytes.js';
+import { lineTooLarge, malformed } from './failures.js';
 
 /** An atom, a string's bytes, NIL, or a list. */
 export type Token = string | Bytes | null | Token[];
@@ -62,7 +63,7 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
     if (character === ' ') {
       position++;
     } else if (++count > LIMITS.replyLineTokens) {
-      throw new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${LIMITS.replyLineTokens} items.`);
+      throw lineTooLarge(LIMITS.replyLineTokens, 'items');
     } else if (character === '(') {
       position++;
       const inner: Token[] = [];
@@ -87,10 +88,6 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
   if (open.length > 0) malformed('a list is not closed');
   if (nextLiteral < literals.length) malformed('a literal stands where none can');
   return list;
-}
-
-export function malformed(problem: string): never {
-  throw new ImapUrlError('PROTOCOL_ERROR', `The server's reply is not IMAP: ${problem}.`);
 }
 
 /** An atom or a string as text. Mail that is not UTF-8 is most often Latin-1. */

@@ -1,5 +1,6 @@
 import { decodeParameters } from '../connection/headers.js';
-import { listOf, malformed, numberOf, textOf, type Token } from '../connection/tokens.js';
+import { malformed } from '../connection/failures.js';
+import { listOf, numberOf, textOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { sectionName } from '../url/section.js';

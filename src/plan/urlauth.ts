@@ -26,8 +26,13 @@ export function planUrlFetch(state: ConnectionState, access: Access, url: ImapMe
   if (item) need(state, access, 'URLAUTH=BINARY', "telling a signed part's type and encoding");
   checkMayRevealSecret(state, access);
   const text = serialize(url);
-  const word = { ...urlWord(text), shown: quote(text.replace(/[0-9a-f]+(?=\/?\??$)/i, MASK)) };
+  const word = { ...urlWord(text), shown: quote(text.replaceAll(url.urlauth?.token ?? MASK, MASK)) };
   return step('URLFETCH', item ? ['(', word, item, ')'] : [word], state);
+}
+
+/** Cyrus 3.6 crashes on URLFETCH for the mailbox that is open. */
+export function planBeforeUrlFetch(state: ConnectionState, url: ImapMessageUrl): Step | undefined {
+  return state.selection?.mailbox === url.mailbox && offers(state, 'UNSELECT') ? step('UNSELECT') : undefined;
 }
 
 export function planSign(state: ConnectionState, access: Access, rump: string): Step {

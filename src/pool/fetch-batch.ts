@@ -113,9 +113,12 @@ class Outcome {
 
   #give(job: Job<Fetch>, answer: Token): void {
     const { key, range } = job.work.item;
-    const asked = Math.min(range?.length ?? Infinity, this.items.get(key)?.range?.length ?? Infinity);
+    const sent = this.items.get(key)?.range?.length ?? Infinity;
+    let asked = Math.min(range?.length ?? Infinity, sent);
     let value = answer;
     if (range && answer instanceof Bytes) {
+      // A server that ignores ranges has sent all that there is.
+      if (range.offset === 0 && answer.length > sent) asked = Infinity;
       // A stream passes the pieces on as they are, so no two callers may get the same ones.
       if (answer.length > asked || this.#handedOut.has(answer)) value = new Bytes([answer.copy(asked)]);
       else this.#handedOut.add(answer);

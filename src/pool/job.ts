@@ -59,6 +59,8 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
   readonly promise: Promise<unknown>;
   holder?: Holder;
   settled = false;
+  /** Settled by its signal or its timeout. */
+  abandoned = false;
   /** The mailbox must have been opened at this time or later. */
   notBefore: number;
   /** Tries that a failing connection or a changing mailbox has cost. */
@@ -80,7 +82,7 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
       this.#reject = reject;
     });
     this.#watchdog = new Watchdog(this, call.timeout);
-    this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.reject(reason));
+    this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.#abandon(reason));
   }
 
   get progressAt(): number {
@@ -88,7 +90,7 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
   }
 
   stalled(): void {
-    this.reject(timedOut(this.call.timeout, this.holder?.waitingFor ?? 'the server'));
+    this.#abandon(timedOut(this.call.timeout, this.holder?.waitingFor ?? 'the server'));
   }
 
   resolve(value: unknown): void {
@@ -99,6 +101,11 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
   reject(reason: unknown): void {
     this.#reject(reason);
     this.#settle();
+  }
+
+  #abandon(reason: unknown): void {
+    this.abandoned = true;
+    this.reject(reason);
   }
 
   #settle(): void {

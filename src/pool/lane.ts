@@ -24,7 +24,7 @@ export class Lane implements Holder {
   readonly account: string;
   readonly slots = new Set<Slot>();
   queued = 0;
-  /** Lowered when the server refuses one more connection. */
+  /** Lowered when the server refuses one more connection, until it next takes one. */
   maxSlots = Infinity;
   /** Waiting jobs by mailbox. The mailboxes take turns. */
   readonly #queues = new Map<string | undefined, Set<Job>>();

@@ -143,6 +143,7 @@ export class Pool {
     } finally {
       watchdog.stop();
     }
+    lane.maxSlots = Infinity;
     if (lane.queued > 0 && !connection.failure) await this.#serve(slot, false);
     else this.#release(slot);
   }

@@ -35,8 +35,8 @@ export class Turn implements Holder {
   }
 
   /** A command cannot be called back, so one that nobody waits for any more costs the connection. */
-  drop(): void {
-    if (--this.#unsettled === 0 && this.#session.connection.isBusy) this.#session.close(false);
+  drop(job: Job): void {
+    if (--this.#unsettled === 0 && job.abandoned) this.#session.close(false);
   }
 
   /**

@@ -2,8 +2,8 @@ import { identityOf } from '../auth/credentials.js';
 import { invalidOption } from '../errors.js';
 import type { SignOptions } from '../options.js';
 import { revoke as resetKey, sign as generate } from '../session/urlauth.js';
-import { IMAPS_PORT } from '../url/authority.js';
-import { serialize } from '../url/serialize.js';
+
+import { serialize, withRfcScheme } from '../url/serialize.js';
 import type { UrlAuth } from '../url/types.js';
 import { parseDateTime } from '../url/urlauth.js';
 import { Message } from './message.js';
@@ -33,9 +33,7 @@ export async function sign(target: Target, options: SignOptions | undefined): Pr
     partial,
     urlauth,
   });
-  // Servers know only RFC 5092's scheme, and port 993 says implicit TLS just as well.
-  const text = port === IMAPS_PORT ? rump.replace(/^imaps(:\/\/[^/]*)/, `imap$1:${IMAPS_PORT}`) : rump;
-  return target.onServer((session) => generate(session, text));
+  return target.onServer((session) => generate(session, withRfcScheme(rump)));
 }
 
 export async function revoke(target: Target): Promise<void> {

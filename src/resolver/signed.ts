@@ -1,5 +1,5 @@
 import { Bytes } from '../connection/bytes.js';
-import { malformed } from '../connection/tokens.js';
+import { malformed } from '../connection/failures.js';
 import { ImapUrlError } from '../errors.js';
 import { isContent, type Part } from '../mime/part.js';
 import { binaryIsExact, isEncoded } from '../mime/transfer-decoding.js';

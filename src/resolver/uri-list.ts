@@ -1,6 +1,6 @@
 import { listMailboxes, type Mailbox } from '../session/list.js';
 import { search } from '../session/search.js';
-import { serialize } from '../url/serialize.js';
+import { serialize, withRfcScheme } from '../url/serialize.js';
 import type { ImapUrl } from '../url/types.js';
 import { sliceChunks } from './chunks.js';
 import type { Content } from './content.js';
@@ -11,7 +11,8 @@ const LINES_PER_CHUNK = 1000;
 /** The URL of a mailbox on the target's server, for the same login. */
 export function mailboxUrl(target: Target, mailbox: string, uidValidity?: number): string {
   const { secure, host, port, user, mechanism } = target.url;
-  return serialize({ secure, host, port, user, mechanism, mailbox, uidValidity });
+  const url = serialize({ secure, host, port, user, mechanism, mailbox, uidValidity });
+  return target.settings.strict ? withRfcScheme(url) : url;
 }
 
 /** What the URLs of the messages in the target's mailbox start with. */

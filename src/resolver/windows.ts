@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { Bytes } from '../connection/bytes.js';
-import { malformed } from '../connection/tokens.js';
+import { malformed } from '../connection/failures.js';
 import { KIB, MAX_NUMBER, MIB } from '../limits.js';
 import { type Range, sectionItem } from '../plan/fetch.js';
 import type { Message } from './message.js';
@@ -47,7 +47,8 @@ export async function readWindow(
     }
   }
 
-  const bytes = value ?? new Bytes([]);
+  const all = value ?? new Bytes([]);
+  const bytes = all.length > range.length ? new Bytes([all.copy(range.length)]) : all;
   const rest = { offset: offset + bytes.length, length: range.length - bytes.length };
   return bytes.length < asked || rest.length === 0 || rest.offset >= MAX_NUMBER ? { bytes } : { bytes, rest };
 }

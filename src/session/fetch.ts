@@ -1,6 +1,7 @@
 import type { Lead, Reader } from '../connection/connection.js';
 import type { Status } from '../connection/lines.js';
-import { malformed, numberOf, type Token } from '../connection/tokens.js';
+import { malformed } from '../connection/failures.js';
+import { numberOf, type Token } from '../connection/tokens.js';
 import { type FetchItem, planFetch, replyKey } from '../plan/fetch.js';
 import type { Session } from './session.js';
 

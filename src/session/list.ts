@@ -1,4 +1,5 @@
-import { listOf, malformed, textOf } from '../connection/tokens.js';
+import { malformed } from '../connection/failures.js';
+import { listOf, textOf } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { planList } from '../plan/mailbox.js';

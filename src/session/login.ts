@@ -1,5 +1,5 @@
 import type { Status } from '../connection/lines.js';
-import { malformed } from '../connection/tokens.js';
+import { malformed } from '../connection/failures.js';
 import { checkPreauth, planLogin } from '../plan/login.js';
 import type { Step } from '../plan/step.js';
 import { authenticate } from './sasl.js';

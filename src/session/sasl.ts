@@ -43,7 +43,7 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
     // Where the client goes first, the server's "+" only invites it, whatever words follow.
     const bytes = Buffer.from(rounds === 1 && !mechanism.serverFirst ? '' : challenge, 'base64');
     const response = await attempt(async () => Buffer.from(await exchange.respond(bytes)).toString('base64'));
-    if (response.length > 4) connection.secrets.add(response);
+    connection.secrets.add(response);
     answering = false;
     return response;
   }

@@ -1,5 +1,5 @@
 import type { Data } from '../connection/lines.js';
-import { malformed } from '../connection/tokens.js';
+import { malformed } from '../connection/failures.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MAX_NUMBER } from '../limits.js';
 import { planSearch } from '../plan/mailbox.js';

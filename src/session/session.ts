@@ -119,6 +119,9 @@ export class Session {
       const list = line.kind === 'data' ? line.rest() : line.codeData;
       state.capabilities = new Set(list.trim().toUpperCase().split(/ +/, MAX_CAPABILITIES));
       state.capabilitiesOutdated = false;
+    } else if (line.kind === 'status' && line.code === 'ALERT') {
+      // These are meant for a person (RFC 2683 section 3.4.11).
+      this.log('warn', { serverText: this.connection.words(line.text) }, 'imap alert');
     } else if (line.kind === 'status' && line.code === 'UIDVALIDITY' && state.selection) {
       // Unless the mailbox is being opened, this says that its UIDs have changed under us.
       if (Number(line.codeData) !== state.selection.uidValidity) state.selection = undefined;

@@ -1,6 +1,8 @@
-import { listOf, malformed, textOf, type Token } from '../connection/tokens.js';
+import type { Reader } from '../connection/connection.js';
+import { malformed } from '../connection/failures.js';
+import { listOf, textOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
-import { planRevoke, planSign, planUrlFetch, type UrlFetchItem } from '../plan/urlauth.js';
+import { planBeforeUrlFetch, planRevoke, planSign, planUrlFetch, type UrlFetchItem } from '../plan/urlauth.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { isServerTrouble, type Session } from './session.js';
 
@@ -15,7 +17,10 @@ export async function urlFetch(
   const token = url.urlauth?.token ?? '';
   let answer: Token[] | undefined;
   let complaint = '';
-  const status = await session.run(planUrlFetch(session.state, session.access, url, item), {
+  const { state, access } = session;
+  const step = planBeforeUrlFetch(state, url);
+  const lead = step && { step, done: () => (state.selection = undefined) };
+  const reader: Reader = {
     contentBytes: maxBytes,
     untagged(line) {
       if (line.kind === 'status' && line.result === 'NO') complaint = line.text;
@@ -24,9 +29,10 @@ export async function urlFetch(
       if (textOf(echo)?.toLowerCase().includes(token.toLowerCase())) answer = rest;
       return answer !== undefined;
     },
-  });
+  };
+  const status = await session.run(planUrlFetch(state, access, url, item), reader, lead);
 
-  if (status.result !== 'OK' && (status.result === 'NO' ? isServerTrouble(status) && status.code !== 'NOPERM' : item)) {
+  if (status.result !== 'OK' && isServerTrouble(status) && status.code !== 'NOPERM') {
     throw session.refusal(status, 'SERVER_REFUSED', 'The server refused URLFETCH.');
   }
   if (status.result !== 'OK' || answer?.[0] === null) {

@@ -48,7 +48,7 @@ function parseAuth(span: Span): string {
 }
 
 function parseHostPort(span: Span, strict: boolean): { host: string; port?: number } {
-  const literal = /^\[([^\]]*:[^\]]*)\](?=:|$)/.exec(span.text);
+  const literal = /^\[([^\]:]*:[^\]]*)\](?=:|$)/.exec(span.text);
   const [name, digits] = splitAt(span, span.text.indexOf(':', literal?.[0].length));
   if (strict) refuseRaw(name, 'a host name', /[^\0-\x7f]/u);
   const host = normalizeHost(literal?.[1] ?? name.text);

@@ -2,6 +2,8 @@
 const NAME = /^[\w\-.~!$&'()*+,;=%\u0080-\u{10ffff}]+$/u;
 const IPV6 = /^[0-9a-f.]*:[0-9a-f:.]+$/i;
 
+/** A name has at most 254 characters, each of which may be written as four escaped bytes. */
+const MAX_WRITTEN_LENGTH = 254 * 12;
 const MAX_REMEMBERED = 256;
 const remembered = new Map<string, string>();
 
@@ -13,6 +15,7 @@ export function normalizeHost(host: string): string | undefined {
   const known = remembered.get(host);
   if (known !== undefined) return known;
 
+  if (host.length > MAX_WRITTEN_LENGTH) return undefined;
   const isIpv6 = IPV6.test(host);
   const probe = `http://${isIpv6 ? `[${host}]` : host}/`;
   if (!isIpv6 && !NAME.test(host)) return undefined;

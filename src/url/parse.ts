@@ -35,8 +35,11 @@ function toSpan(url: ImapUrlInput, strict: boolean): Span {
   if (typeof url !== 'object' || url === null) {
     throw new ImapUrlError('INVALID_URL', 'An IMAP URL must be a string, a URL, or a value from parseImapUrl.');
   }
-  // The WHATWG URL class escapes the ";" and "=" of ";AUTH=".
-  if ('href' in url) return cleanText(String(url.href).replace(/%3BAUTH%3D(?=[^/?@]*@)/i, ';AUTH='), strict);
+  if ('href' in url) {
+    // The WHATWG URL class escapes the ";" and "=" of ";AUTH=".
+    const restore = (userInfo: string): string => userInfo.replace(/%3BAUTH%3D/i, ';AUTH=');
+    return cleanText(String(url.href).replace(/^[^/]*\/\/[^/?@]*@/, restore), strict);
+  }
   // Parts go through the grammar like any text, so there is one set of checks.
   const text = serialize(url);
   const password = passwords.get(url);

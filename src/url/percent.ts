@@ -1,5 +1,5 @@
 import { fail, type Span } from './span.js';
-import { bytesToText, LONE_SURROGATE, percentByte, textToBytes } from './utf8.js';
+import { bytesToText, LONE_SURROGATE, NON_ASCII, textToBytes } from './utf8.js';
 
 // achar = unreserved / sub-delims-sh / pct-encoded / "&" / "="
 export const NOT_ACHAR = /[^\w\-.~!$'()*+,%&=]/u;
@@ -8,7 +8,10 @@ export const NOT_BCHAR = /[^\w\-.~!$'()*+,%&=:@/]/u;
 
 /** Percent-encodes all but unreserved characters and those in `keep`. */
 export function percentEncode(text: string, keep = ''): string {
-  return textToBytes(text).replace(/[^\w\-.~]/g, (byte) => (keep.includes(byte) ? byte : percentByte(byte)));
+  return textToBytes(text).replace(/[\x80-\xff]+|[^\w\-.~]/g, (bytes) => {
+    if (NON_ASCII.test(bytes)) return escape(bytes);
+    return keep.includes(bytes) ? bytes : `%${bytes.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+  });
 }
 
 /** Refuses the first character that matches `forbidden`, and says how to write it. */
@@ -20,7 +23,7 @@ export function refuseRaw(span: Span, name: string, forbidden: RegExp): void {
 export function percentDecodeBytes(span: Span): string {
   const stray = span.text.search(/%(?![0-9a-f]{2})/i);
   if (stray >= 0) fail(span, '"%" must be followed by two hexadecimal digits; write a percent sign as %25', stray);
-  return textToBytes(span.text).replace(/%(..)/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+  return unescape(textToBytes(span.text));
 }
 
 /** Decodes a name, which is UTF-8 (RFC 5092 section 8) and never holds what ends a command. */

@@ -25,6 +25,11 @@ export function serialize(input: ImapUrlParts): string {
   return spelling?.ours === ours ? spelling.given : ours;
 }
 
+/** For a reader that knows only RFC 5092's scheme. Port 993 says implicit TLS just as well; no other port does. */
+export function withRfcScheme(url: string): string {
+  return url.replace(/^imaps(:\/\/[^/]*)(?<!:\d+)\//, `imap$1:${IMAPS_PORT}/`);
+}
+
 function serverText({ host, port, secure = port === IMAPS_PORT, user, mechanism }: AnyParts): string {
   const name = (typeof host === 'string' ? normalizeHost(host) : undefined) ?? refuse('host', 'is not a host');
   if (!secure && port === IMAPS_PORT) refuse('secure', 'must be true on port 993');

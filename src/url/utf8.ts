@@ -3,31 +3,24 @@
  * the lone surrogate U+DC00 + byte, so any bytes survive the round trip.
  */
 
-// The well-formed sequences of RFC 3629 section 4, or else one stray byte.
-const SEQUENCE =
-  /[\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf]{2}|[\x80-\xff]/g;
+// A run of the well-formed sequences of RFC 3629 section 4, or else one stray byte.
+const SEQUENCES =
+  /(?:[\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf]{2})+|[\x80-\xff]/g;
 
 export const LONE_SURROGATE = /\p{Surrogate}/u;
 export const NON_ASCII = /[^\0-\x7f]/;
 
-const encoder = new TextEncoder();
-
-export function percentByte(byte: string): string {
-  return `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-}
+// escape and unescape are the language's own conversions between byte strings and percent-encoding.
 
 export function bytesToText(bytes: string): string {
-  return bytes.replace(SEQUENCE, (sequence) =>
-    sequence.length === 1
-      ? String.fromCharCode(0xdc00 + sequence.charCodeAt(0))
-      : decodeURIComponent(sequence.replace(/./gs, percentByte)),
+  return bytes.replace(SEQUENCES, (run) =>
+    run.length === 1 ? String.fromCharCode(0xdc00 + run.charCodeAt(0)) : decodeURIComponent(escape(run)),
   );
 }
 
 export function textToBytes(text: string): string {
-  return text.replace(/[^\0-\x7f]/gu, (character) =>
-    /[\udc80-\udcff]/u.test(character)
-      ? String.fromCharCode(character.charCodeAt(0) - 0xdc00)
-      : String.fromCharCode(...encoder.encode(character)),
-  );
+  return text.replace(/([^\0-\x7f\p{Surrogate}]+)|\p{Surrogate}/gu, (unit, run: string | undefined) => {
+    if (run === undefined && /[\udc80-\udcff]/.test(unit)) return String.fromCharCode(unit.charCodeAt(0) - 0xdc00);
+    return unescape(encodeURIComponent(run ?? '\ufffd'));
+  });
 }

@@ -83,3 +83,13 @@ test.each(['$ NO', '$ BAD', '* BYE', 'Z9 NO', '+'])(
     expectNone(text(), [PASSWORD, ACCESS_TOKEN, URL_TOKEN]);
   },
 );
+
+test("a server's alert goes to the log", async () => {
+  const { logger, text } = recorder();
+  const server = await scripted(
+    (line) => (line.startsWith('LIST') ? ['* OK [ALERT] Quota is full', '$ OK'] : undefined),
+    { logger },
+  );
+  await server.resolve('/');
+  expect(text()).toMatch(/"level":40.*Quota is full/);
+});

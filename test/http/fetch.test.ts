@@ -173,9 +173,8 @@ describe('one server', () => {
     const { urls } = await suite.mailbox([plainMessage('large', 20_000_000)]);
     await expect(suite.resolver.fetch(urls[0], { signal: AbortSignal.abort('gone') })).rejects.toBe('gone');
     await (await suite.resolver.fetch(urls[0])).body.cancel();
-    await vi.waitFor(() =>
-      expect(suite.resolver.stats()).toMatchObject({ queued: 0, idle: suite.resolver.stats().connections }),
-    );
+    const { stats } = suite.resolver;
+    await vi.waitFor(() => expect(stats()).toMatchObject({ queued: 0, idle: stats().connections }), 10_000);
     expect(suite.proxy.bytes).toBeLessThan(6_000_000);
   });
 

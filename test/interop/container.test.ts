@@ -79,6 +79,11 @@ test('the suite uses it when IMAP_SERVER_ADDRESS is set', async () => {
   await server.stop();
 });
 
+test("one of the suite's files passes against it", async () => {
+  const vitest = [join(checkout, 'node_modules/.bin/vitest'), 'run', '--root', checkout, 'test/resolver/list.test.ts'];
+  expect(await run(vitest, { env: { IMAP_SERVER_ADDRESS: address, NO_COLOR: '1' } })).toMatch(/Tests +\d+ passed/);
+});
+
 test('the suite refuses to pretend that it configured a running server', async () => {
   await expect(startServer({ address, mechanisms: ['CRAM-MD5'] })).rejects.toThrow('needs a server of its own');
 });

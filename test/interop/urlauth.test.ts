@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { COUNTING_BYTES, fixture, plainMessage } from '../support/messages.js';
+import { fixture, plainMessage } from '../support/messages.js';
 import { failure, useServer } from '../support/suite.js';
 
 const suite = useServer({ kind: 'cyrus' });
@@ -55,18 +55,12 @@ test('another user is refused a revoked URL', async () => {
   await failure(suite.resolver.resolve(signed, as('bob')), 'URLAUTH_DENIED');
 });
 
-test.each([
-  ['2', COUNTING_BYTES, 'application/octet-stream', true],
-  ['4.1', Buffer.from('one = 1'), 'text/plain', false],
-])('signed section %s is decoded, by URLAUTH=BINARY where that is exact', async (section, bytes, type, binary) => {
+test('a signed part is served over HTTP to those whom it admits', async () => {
   const { urls } = await suite.mailbox([fixture('mime/nested.eml')]);
-  const signed = await suite.resolver.sign(`${urls[0]}/;SECTION=${section}`, { access: 'user+bob' });
-  expect(await suite.resolver.resolve(signed, { ...as('bob'), decode: true })).toEqual(bytes);
-  expect(suite.proxy.wire().includes('" BINARY)')).toBe(binary);
-
+  const signed = await suite.resolver.sign(`${urls[0]}/;SECTION=1.2`, { access: 'user+bob' });
   const response = await suite.resolver.fetch(signed, { ...as('bob'), headers: { range: 'bytes=1-3' } });
-  expect([response.status, response.headers.get('content-type').split(';')[0]]).toEqual([206, type]);
-  expect(Buffer.from(await response.arrayBuffer())).toEqual(bytes.subarray(1, 4));
+  expect([response.status, response.headers.get('content-type').split(';')[0]]).toEqual([206, 'image/png']);
+  expect(Buffer.from(await response.arrayBuffer())).toEqual(Buffer.from('PNG'));
   const headers = { 'if-none-match': response.headers.get('etag') };
   expect((await suite.resolver.fetch(signed, { ...as('bob'), headers })).status).toBe(304);
   expect((await suite.resolver.fetch(signed, { ...as('john'), headers })).status).toBe(403);

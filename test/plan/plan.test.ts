@@ -159,6 +159,10 @@ test.each([
   expect(last(`${U}/a${path}`, undefined, options)).toBe(expected);
 });
 
+test('a token is masked wherever the URL goes on after it', () => {
+  expect(last(`${U}/a/;UID=5;URLAUTH=authuser:internal:${TOKEN}/x/..`)).toMatch(/:internal:\*\*\*\/x/);
+});
+
 test('UID sets are ascending, and split to keep each line within 1,000 bytes', () => {
   const uids = Array.from({ length: 900 }, (_, index) => 4_000_000_000 - index * 2);
   const steps = planFetch([...uids, 3, 1, 2], [sectionItem('BODY.PEEK', '', { offset: 0, length: 65_536 })]);

@@ -1,6 +1,8 @@
 import { getEventListeners } from 'node:events';
-import { beforeAll, expect, test, vi } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { fixture, plainMessage } from '../support/messages.js';
+import { bodyReply } from '../support/scripted-server.js';
+import { scripted } from '../support/scripted.js';
 import { failure, readAll, useServer } from '../support/suite.js';
 
 const suite = useServer();
@@ -97,7 +99,7 @@ test("one caller's failure or abort touches no other", async () => {
 test('calls that share a signal add one listener, and leave none', async () => {
   const { signal } = new AbortController();
   const calls = Promise.all(upTo(50).map((uid) => suite.resolver.resolve(many(uid), { signal })));
-  await vi.waitFor(() => expect(getEventListeners(signal, 'abort')).toHaveLength(1), { interval: 0 });
+  expect(getEventListeners(signal, 'abort')).toHaveLength(1);
   await calls;
   expect(getEventListeners(signal, 'abort')).toHaveLength(0);
 });
@@ -108,6 +110,14 @@ test('messages at and past the cap of a merged fetch come whole', async () => {
   const results = await Promise.all(urls.map((url) => suite.resolver.resolve(url)));
   expect(results.map((bytes, index) => bytes.equals(messages[index]))).toEqual([true, true, true, true]);
   expect(fetches()[0]).toBe(`UID FETCH 2:5 BODY.PEEK[]<0.${2 ** 20}>`);
+});
+
+test('a server that ignores ranges still gives merged fetches whole', async () => {
+  const body = 'x'.repeat(1_100_000);
+  const rows = [...bodyReply(5, body).slice(0, -1), ...bodyReply(6, 'Hello')];
+  const server = await scripted((line) => (line.startsWith('UID FETCH 5:6') ? rows : undefined));
+  const results = await Promise.all([server.resolve('/INBOX/;UID=5'), server.resolve('/INBOX/;UID=6')]);
+  expect(results.map(({ length }) => length)).toEqual([1_100_000, 5]);
 });
 
 test.each(['resolve', 'stream'])('a large %s lets small calls through on a single connection', async (call) => {

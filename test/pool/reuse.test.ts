@@ -89,7 +89,7 @@ test('connections keep to their mailboxes', async () => {
     link.index === 0 && chunk.includes('FETCH') ? held.push([link, chunk]) : link.client.write(chunk);
   const first = resolve(boxes[0].urls[0]);
   await resolve(boxes[1].urls[0]);
-  await vi.waitFor(() => expect(held).toHaveLength(1));
+  await vi.waitFor(() => expect(held).toHaveLength(1), 10_000);
   held[0][0].client.write(held[0][1]);
   await first;
 

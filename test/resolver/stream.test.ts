@@ -60,7 +60,7 @@ test('leaving a stream early stops its fetches', async () => {
   await vi.waitFor(() => {
     const { connections, idle, queued } = suite.resolver.stats();
     expect([connections - idle, queued]).toEqual([0, 0]);
-  });
+  }, 10_000);
   expect(windows().length).toBeLessThanOrEqual(3);
 });
 

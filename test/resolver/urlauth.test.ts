@@ -1,7 +1,8 @@
 import { formatImapUrl, parseImapUrl } from 'imap-url';
 import { expect, test } from 'vitest';
+import { withRfcScheme } from '../../src/url/serialize.js';
 import { scripted } from '../support/scripted.js';
-import { fixture, plainMessage } from '../support/messages.js';
+import { COUNTING_BYTES, fixture, plainMessage } from '../support/messages.js';
 import { failure, readAll, useServer } from '../support/suite.js';
 
 // Dovecot can serve a signed URL only to its owner. test/interop/urlauth.test.ts has the other callers, on Cyrus.
@@ -18,7 +19,7 @@ test('a signed URL resolves, streams, and goes to URLFETCH as it is', async () =
   expect(formatImapUrl(JSON.parse(JSON.stringify(parseImapUrl(signed))))).toBe(signed);
   suite.proxy.reset();
   expect((await suite.resolver.resolve(signed)).toString()).toBe('Inner text.');
-  expect(suite.proxy.commands()).toEqual([`URLFETCH "${signed}"`]);
+  expect(suite.proxy.commands()).toEqual(['UNSELECT', `URLFETCH "${signed}"`]);
   expect((await readAll(suite.resolver.stream(signed))).toString()).toBe('Inner text.');
   await failure(suite.resolver.resolve(signed, { maxBytes: 5 }), 'TOO_LARGE');
 });
@@ -33,6 +34,16 @@ test('a URL that another client signed in its own spelling is sent in that spell
   for (const each of [signed, ` <${signed}>\n`, parseImapUrl(signed), new URL(signed)]) {
     expect(await suite.resolver.resolve(each)).toEqual(plainMessage('a'));
   }
+});
+
+test.each([
+  ['2', COUNTING_BYTES, true],
+  ['4.1', Buffer.from('one = 1'), false],
+])('signed section %s is decoded, by URLAUTH=BINARY where that is exact', async (section, bytes, binary) => {
+  const { urls } = await suite.mailbox([fixture('mime/nested.eml')]);
+  const signed = await suite.resolver.sign(`${urls[0]}/;SECTION=${section}`, { access });
+  expect(await suite.resolver.resolve(signed, { decode: true })).toEqual(bytes);
+  expect(suite.proxy.wire().includes('" BINARY)')).toBe(binary);
 });
 
 test('an altered URL is denied, and an expired one is not even sent', async () => {
@@ -89,4 +100,9 @@ test('a server without URLAUTH is UNSUPPORTED', async () => {
   );
   await failure(server.resolver.sign(`${server.url}/a/;UID=1`, { access }), 'UNSUPPORTED', /not offer URLAUTH/);
   await failure(server.resolver.revoke(server.url), 'UNSUPPORTED', /not offer URLAUTH/);
+});
+
+test("a URL with implicit TLS on port 993 can be put in RFC 5092's own scheme", () => {
+  expect(withRfcScheme('imaps://a@[::1]/x:1/;UID=1')).toBe('imap://a@[::1]:993/x:1/;UID=1');
+  expect(withRfcScheme('imaps://a@h:1993/x/;UID=1')).toBe('imaps://a@h:1993/x/;UID=1');
 });

@@ -96,6 +96,11 @@ auth_gssapi_hostname = ${SERVICE_HOST}
 auth_username_format = %{user | username | lower}`,
     urlauth: (port) => `imap_urlauth_host = localhost
 imap_urlauth_port = ${port}
+# 2.4.1 has the commands, and does not list them by itself.
+imap_capability {
+  URLAUTH = yes
+  "URLAUTH=BINARY" = yes
+}
 mail_attribute {
   dict file {
     path = %{home}/attributes

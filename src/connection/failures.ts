@@ -1,0 +1,44 @@
+import type { Access } from '../auth/access.js';
+import { ImapUrlError } from '../errors.js';
+import { LIMITS } from '../limits.js';
+
+export function connectionFailed({ dial: { host, port } }: Access, cause: unknown): ImapUrlError {
+  if (cause instanceof ImapUrlError) return cause;
+  const reason = (cause as NodeJS.ErrnoException).code ?? (cause as Error).message;
+  const message = `Could not connect to ${host}, port ${port} (${reason}); check both, and that the server runs.`;
+  return new ImapUrlError('CONNECTION_FAILED', message, { cause });
+}
+
+export function tlsFailed({ host }: Access, cause: unknown): ImapUrlError {
+  const { reason, message } = cause as Error & { reason?: string };
+  const detail = (reason ?? message).replace(/[^ -~]+/g, ' ').slice(0, 300);
+  const advice = 'check the port, or trust its CA in tls.ca';
+  return new ImapUrlError('TLS_FAILED', `TLS with ${host} failed (${detail}); ${advice}.`, { cause });
+}
+
+export function connectionLost({ host }: Access, details: { serverText?: string; code?: string }): ImapUrlError {
+  const { serverText, code } = details;
+  const message = `The connection to ${host} was lost${code ? ` (${code})` : ''}; try again.`;
+  return new ImapUrlError('CONNECTION_LOST', message, { serverText });
+}
+
+/** What ended an open connection. imapflow's errors may hold the command, so only a TLS error is kept as a cause. */
+export function clientFailed(access: Access, error: unknown, inHandshake: boolean): ImapUrlError {
+  if (error instanceof ImapUrlError) return error;
+  const { code = '' } = (error ?? {}) as { code?: string };
+  if (code === 'LiteralTooLarge') {
+    const problem = 'The server announces more bytes than were asked for, or than maxBytes allows';
+    return new ImapUrlError('TOO_LARGE', `${problem}; stream the URL, or raise maxBytes.`);
+  }
+  if (code === 'LineTooLarge') return lineTooLarge(LIMITS.replyLineBytes, 'bytes');
+  if (inHandshake || /^ERR_SSL_/.test(code)) return tlsFailed(access, error ?? new Error('the connection was closed'));
+  return connectionLost(access, { code: /^E[A-Z]+$/.exec(code)?.[0] });
+}
+
+export function lineTooLarge(limit: number, unit: string): ImapUrlError {
+  return new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${limit} ${unit}.`);
+}
+
+export function malformed(problem: string): never {
+  throw new ImapUrlError('PROTOCOL_ERROR', `The server's reply is not IMAP: ${problem}.`);
+}

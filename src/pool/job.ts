@@ -37,8 +37,8 @@ export interface Fetched {
   state: ConnectionState;
 }
 
-/** Work that has a connection to itself, with the job's mailbox freshly open. It may be run again. */
-export type Task<Result = unknown> = (session: Session, selection: Selection) => Promise<Result>;
+/** Work that has a connection to itself, and may be run again. `open` opens the job's mailbox. */
+export type Task = (session: Session, open: () => Promise<Selection>) => Promise<unknown>;
 
 /** Whoever has the job now: a queue, or a connection. */
 export interface Holder {

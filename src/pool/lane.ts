@@ -85,7 +85,7 @@ export class Lane implements Holder {
 
   /** Takes the next batch. Its mailbox goes to the back of the line. */
   take(): Job[] {
-    const [[mailbox, queue]] = this.#queues as unknown as [[string | undefined, Set<Job>]];
+    const [mailbox, queue] = this.#queues.entries().next().value as [string | undefined, Set<Job>];
     const batch = chooseBatch(queue);
     for (const job of batch) queue.delete(job);
     this.#queues.delete(mailbox);

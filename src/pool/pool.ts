@@ -42,10 +42,10 @@ export class Pool {
     this.#slots = new Slots(limits);
   }
 
-  /** The same object for calls with equal access, for as long as the pool is in use for them. */
+  /** The same object for calls with equal access. It has its own copy of `tls`, which the caller may change later. */
   route(access: Access): Route {
     const key = laneKey(access);
-    return this.#lanes.get(key)?.route ?? { key, access };
+    return this.#lanes.get(key)?.route ?? { key, access: { ...access, tls: { ...access.tls } } };
   }
 
   /** A job that `continues` a call is never turned away, so no call is left half done. */
@@ -111,13 +111,13 @@ export class Pool {
       for (let slot; lane.queued > 0 && (slot = lane.chooseIdle());) void this.#serve(slot, true);
       // One login at a time: a wrong password is tried once, and a short burst is over before it opens many.
       const opening = [...lane.slots].some(({ state }) => state === 'opening');
-      if (lane.queued > 0 && !opening && lane.slots.size < lane.maxSlots && this.#slots.makeRoom(lane))
-        void this.#open(lane);
+      const wantsMore = lane.queued > 0 && !opening && lane.slots.size < lane.maxSlots;
+      if (wantsMore && this.#slots.makeRoom(lane)) void this.#open(lane);
     }
   }
 
   async #open(lane: Lane): Promise<void> {
-    const [first] = lane.jobs() as unknown as [Job];
+    const first = lane.jobs().next().value as Job;
     const session = new Session(lane.route.access, callersOf([first]), () => {
       this.#slots.remove(slot);
       this.#forgetIfUnused(lane);
@@ -137,6 +137,8 @@ export class Pool {
     const watchdog = new Watchdog(watched, timeout, false);
     try {
       await logIn(session);
+      // A server that hangs up with its OK would else be dialled again and again.
+      if (connection.failure) throw connection.failure;
     } catch (error) {
       session.close(false);
       return this.#loginFailed(lane, error);
@@ -144,7 +146,7 @@ export class Pool {
       watchdog.stop();
     }
     lane.maxSlots = Infinity;
-    if (lane.queued > 0 && !connection.failure) await this.#serve(slot, false);
+    if (lane.queued > 0) await this.#serve(slot, false);
     else this.#release(slot);
   }
 

@@ -58,7 +58,7 @@ export class Turn implements Holder {
     try {
       const [first] = this.#jobs as [Job];
       if (isFetch(first)) await runFetches(this.#session, this.#jobs.filter(isFetch), mayLinger);
-      else first.resolve(await this.#runTask(first, first.work as Task));
+      else first.resolve(await (first.work as Task)(this.#session, () => this.#openFor(first)));
     } catch (error) {
       wasDead = reused && hasCode(error, 'CONNECTION_LOST') && connection.linesReceived === linesBefore;
       this.#fail(error, wasDead);
@@ -68,12 +68,11 @@ export class Turn implements Holder {
     return { again: this.#jobs.filter((job) => !job.settled), wasDead };
   }
 
-  async #runTask({ place, notBefore }: Job, task: Task): Promise<unknown> {
-    if (place.mailbox === undefined) return task(this.#session, undefined as unknown as Selection);
-    const selection = await select(this.#session, place.mailbox, notBefore);
+  async #openFor({ place, notBefore }: Job): Promise<Selection> {
+    const selection = await select(this.#session, place.mailbox ?? '', notBefore);
     const stale = staleUrl(selection, place.uidValidity);
     if (stale) throw stale;
-    return task(this.#session, selection);
+    return selection;
   }
 
   #fail(error: unknown, wasDead: boolean): void {

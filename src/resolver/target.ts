@@ -4,7 +4,7 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Credentials, CredentialsProvider, CredentialsRequest } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
-import { type ConnectionState, offers } from '../plan/state.js';
+import { type ConnectionState, offers, type Selection } from '../plan/state.js';
 import type { Fetch, Fetched, Task } from '../pool/job.js';
 import type { Route } from '../pool/lane.js';
 import type { Pool } from '../pool/pool.js';
@@ -45,8 +45,9 @@ export class Target<Url extends ImapUrl = ImapUrl> {
   }
 
   /** Runs a task in the URL's mailbox, which has been opened since this call began. */
-  inMailbox<Result>(task: Task<Result>): Promise<Result> {
-    const pinning: Task<Result> = async (session, selection) => {
+  inMailbox<Result>(task: (session: Session, selection: Selection) => Promise<Result>): Promise<Result> {
+    const pinning: Task = async (session, open) => {
+      const selection = await open();
       const result = await task(session, selection);
       this.uidValidity ??= selection.uidValidity;
       return result;

@@ -156,6 +156,12 @@ test.each(['AUTHENTICATE', 'UID'])(
   },
 );
 
+test('a server that hangs up with its OK to the login is dialled a few times at most', async () => {
+  const server = await scripted(() => ['$ OK Logged in', '* BYE Gone']);
+  await failure(server.resolve(MESSAGE), 'CONNECTION_LOST', /Gone/);
+  expect(server.connections).toBeLessThanOrEqual(3);
+});
+
 test('SASL challenges without end stop at the limit', async () => {
   const greeting = '* OK [CAPABILITY IMAP4rev1 AUTH=CRAM-MD5] Ready';
   const server = await scripted(() => ['+ YWdhaW4='], { greeting });

@@ -136,17 +136,20 @@ export function curl(account, warm) {
 
 /** The fewest commands, one after another, with replies counted and not parsed. Its count includes their framing. */
 export async function floor({ port, user, password, ca }) {
-  const socket = (ca ? connectTls : connect)({ host, port, ca }).setNoDelay(true);
+  let receive;
+  // One buffer serves for all reads.
+  const onread = { buffer: Buffer.alloc(2 ** 20), callback: (length, buffer) => receive(buffer.subarray(0, length)) };
+  const socket = (ca ? connectTls : connect)({ host, port, ca, onread }).setNoDelay(true);
   let opened;
   const reply = (end) =>
     new Promise((resolve) => {
       let bytes = 0;
       let tail = '';
-      socket.on('data', function onData(chunk) {
+      receive = (chunk) => {
         bytes += chunk.length;
         tail = (tail + chunk.toString('latin1', Math.max(0, chunk.length - 1000))).slice(-1000);
-        if (tail.endsWith('\n') && end.test(tail)) resolve((socket.off('data', onData), bytes));
-      });
+        if (tail.endsWith('\n') && end.test(tail)) resolve(bytes);
+      };
     });
   const run = (command) => (socket.write(`A ${command}\r\n`), reply(/(?:^|\n)A OK .*\r\n$/));
   await reply(/\n$/);

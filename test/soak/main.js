@@ -101,8 +101,10 @@ async function call() {
 
 async function caller(until) {
   while (started < until) {
-    if (++started % 200 === 0 && proxy.links.size > 0) {
-      [...proxy.links][random(proxy.links.size)].client.resetAndDestroy();
+    const victim = ++started % 200 === 0 && [...proxy.links][random(proxy.links.size)]?.client;
+    // Node never closes a socket that is reset while it is ending.
+    if (victim?.writable) {
+      victim.resetAndDestroy();
       drops++;
     }
     await call();

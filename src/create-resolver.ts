@@ -12,6 +12,7 @@ import { revoke, sign } from './resolver/sign.js';
 import { stream } from './resolver/stream.js';
 import type { Target } from './resolver/target.js';
 import type { ImapUrlInput } from './url/types.js';
+import { attempt } from './waiting.js';
 
 /** A pool of connections with default options. Each call is as the function of the same name, such as `resolveImapUrl`. */
 export interface Resolver extends AsyncDisposable {
@@ -52,13 +53,8 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     throw error;
   };
   function track<Result>(call: () => Promise<Result>): Promise<Result> {
-    try {
-      const promise = call().then(onResult, onError);
-      pending++;
-      return promise;
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    pending++;
+    return attempt(call).then(onResult, onError);
   }
 
   const close = (): Promise<void> =>

@@ -87,3 +87,12 @@ export function waitFor<Result>(
     unwatch?.();
   });
 }
+
+/** Turns what `start` throws into a rejection. */
+export function attempt<Result>(start: () => Promise<Result>): Promise<Result> {
+  try {
+    return start();
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}

@@ -6,7 +6,7 @@ import { type Range, sectionItem, simpleItem, WHOLE } from '../plan/fetch.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { sliceChunks, within } from './chunks.js';
 import type { Message } from './message.js';
-import { type BodyItem, MAX_WINDOW_BYTES, readWindow, readWindows } from './windows.js';
+import { type BodyItem, isLastByte, MAX_WINDOW_BYTES, readWindow, readWindows } from './windows.js';
 
 /** The bytes that a URL stands for. */
 export interface Content {
@@ -91,10 +91,5 @@ async function* windows(message: Message, name: BodyItem, range: Range, firstWin
 
 /** A server's size is only a hint. It is exact if there is one byte, and only one, from the last on. */
 async function confirmSize(message: Message, name: BodyItem, hint: number | undefined): Promise<number | undefined> {
-  if (!hint || hint >= MAX_NUMBER) return undefined;
-  const { value } = await message.target.fetch(
-    message.uid,
-    sectionItem(name, message.section, { offset: hint - 1, length: 2 }),
-  );
-  return value?.length === 1 ? hint : undefined;
+  return hint && hint < MAX_NUMBER && (await isLastByte(message, name, hint - 1)) ? hint : undefined;
 }

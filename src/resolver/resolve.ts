@@ -6,14 +6,15 @@ import { isKind, isSigned, openContent } from './open.js';
 import type { Target } from './target.js';
 import { readWindow, readWindows } from './windows.js';
 
-export async function resolve(target: Target): Promise<Buffer> {
+export function resolve(target: Target): Promise<Buffer> {
   const { maxBytes, decode } = target.settings;
-  if (decode || !isKind(target, 'message') || isSigned(target)) {
-    return collect((await openContent(target)).read(WHOLE, Infinity), maxBytes);
-  }
+  const message = !decode && isKind(target, 'message') && !isSigned(target) && Message.named(target);
+  if (!message) return openContent(target).then((content) => collect(content.read(WHOLE, Infinity), maxBytes));
+
   // Most calls are for stored bytes that come in one window, and a burst of them gains from skipping the iterators.
-  const message = Message.named(target) ?? (await Message.locate(target));
-  const first = await readWindow(message, 'BODY.PEEK', partialOf(target.url), Infinity);
-  if (!first.rest && first.bytes.length <= maxBytes) return first.bytes.copy();
-  return collect(readWindows(message, 'BODY.PEEK', first), maxBytes);
+  return readWindow(message, 'BODY.PEEK', partialOf(message.target.url), Infinity).then((first) =>
+    !first.rest && first.bytes.length <= maxBytes
+      ? first.bytes.copy()
+      : collect(readWindows(message, 'BODY.PEEK', first), maxBytes),
+  );
 }

@@ -11,7 +11,7 @@ import type { Pool } from '../pool/pool.js';
 import { Referral } from '../session/referral.js';
 import type { Session } from '../session/session.js';
 import type { ImapUrl } from '../url/types.js';
-import { waitFor } from '../waiting.js';
+import { attempt, waitFor } from '../waiting.js';
 import type { Settings } from './settings.js';
 
 /**
@@ -70,28 +70,34 @@ export class Target<Url extends ImapUrl = ImapUrl> {
     return (await (this.#route ??= this.#findRoute())).access;
   }
 
-  async #submit(work: Fetch | Task, inMailbox: boolean): Promise<unknown> {
-    for (;;) {
-      const { url } = this;
-      const found = (this.#route ??= this.#findRoute());
-      const route = found instanceof Promise ? await found : found;
+  /** Not an async function, which holds three times the memory for as long as it waits. A burst has thousands. */
+  #submit(work: Fetch | Task, inMailbox: boolean): Promise<unknown> {
+    return attempt(() => {
+      const route = (this.#route ??= this.#findRoute());
+      if (route instanceof Promise) return route.then(() => this.#submit(work, inMailbox));
+
+      const { url, uidValidity } = this;
       const mailbox = inMailbox && url.kind !== 'server' ? url.mailbox : undefined;
-      const place = { mailbox, uidValidity: this.uidValidity, since: this.#since };
       const continues = this.#begun;
       this.#begun = true;
-      try {
-        const result = await this.#pool.submit(route, this.settings, place, work, continues);
-        if (typeof work !== 'function') {
-          this.uidValidity ??= (result as Fetched).uidValidity;
-          this.#lastState = (result as Fetched).state;
-        }
-        return result;
-      } catch (error) {
-        // A signed URL's token is for its own host alone.
-        if (!(error instanceof Referral) || signedAccess(url) !== undefined) throw error;
-        if (this.url === url) this.#follow(error, route.access);
-      }
-    }
+      return this.#pool
+        .submit(route, this.settings, { mailbox, uidValidity, since: this.#since }, work, continues)
+        .then(
+          (result) => (typeof work === 'function' ? result : this.#note(result as Fetched)),
+          (error) => {
+            // A signed URL's token is for its own host alone.
+            if (!(error instanceof Referral) || signedAccess(url) !== undefined) throw error;
+            if (this.url === url) this.#follow(error, route.access);
+            return this.#submit(work, inMailbox);
+          },
+        );
+    });
+  }
+
+  #note(fetched: Fetched): Fetched {
+    this.uidValidity ??= fetched.uidValidity;
+    this.#lastState = fetched.state;
+    return fetched;
   }
 
   #findRoute(): Route | Promise<Route> {
@@ -101,7 +107,9 @@ export class Target<Url extends ImapUrl = ImapUrl> {
       this.#pool.route(accessFor(url, settings, request && chooseCredentials(url, request, entries)));
     const { credentials } = settings;
     if (typeof credentials !== 'function') return route(credentials);
-    return request ? waitFor(ask(credentials, request), 'the credentials function', settings).then(route) : route([]);
+    if (!request) return route([]);
+    const asked = waitFor(ask(credentials, request), 'the credentials function', settings);
+    return asked.then((entries) => (this.#route = route(entries)));
   }
 
   /** Goes on at the first destination that the policy allows. A password from the URL stays behind. */

@@ -17,40 +17,44 @@ export interface Window {
   rest?: Range;
 }
 
+const EMPTY: Window = { bytes: new Bytes([]) };
+
 /** Reads from the start of `range`, at most `size` bytes and perhaps fewer. `continues` an earlier window. */
-export async function readWindow(
+export function readWindow(
   message: Message,
   name: BodyItem,
   range: Range,
   size: number,
   continues = false,
 ): Promise<Window> {
-  const { target, uid, section } = message;
-  const { offset } = range;
-  const { value, asked } = await target.fetch(
-    uid,
-    sectionItem(name, section, { offset, length: Math.min(range.length, size) }),
-  );
-  if (value !== null && !(value instanceof Bytes)) malformed('a body is not a string');
+  const wanted = size < range.length ? { offset: range.offset, length: size } : range;
+  return message.target.fetch(message.uid, sectionItem(name, message.section, wanted)).then(({ value, asked }) => {
+    if (value !== null && !(value instanceof Bytes)) malformed('a body is not a string');
+    if (!value?.length) return continues ? confirmEnd(message, name, range.offset) : confirmEmpty(message, value);
 
-  if (value === null || value.length === 0) {
-    if (continues) {
-      // This is the end, or the message was expunged under us. The last byte read tells which.
-      const last = await target.fetch(uid, sectionItem(name, section, { offset: offset - 1, length: 1 }));
-      if (last.value?.length !== 1) message.gone();
-    } else if (message.parsedSection.part === '') {
-      if (value === null) message.gone();
-    } else {
-      // Dovecot gives a missing part as an empty one, so the structure decides.
-      if (value === null) message.noPart();
-      await message.part();
-    }
-  }
+    const bytes = value.length > range.length ? new Bytes([value.copy(range.length)]) : value;
+    const rest = { offset: range.offset + bytes.length, length: range.length - bytes.length };
+    return bytes.length < asked || rest.length === 0 || rest.offset >= MAX_NUMBER ? { bytes } : { bytes, rest };
+  });
+}
 
-  const all = value ?? new Bytes([]);
-  const bytes = all.length > range.length ? new Bytes([all.copy(range.length)]) : all;
-  const rest = { offset: offset + bytes.length, length: range.length - bytes.length };
-  return bytes.length < asked || rest.length === 0 || rest.offset >= MAX_NUMBER ? { bytes } : { bytes, rest };
+/** An empty window is the end, or else the message was expunged under us. The last byte read tells which. */
+async function confirmEnd(message: Message, name: BodyItem, offset: number): Promise<Window> {
+  return (await isLastByte(message, name, offset - 1)) ? EMPTY : message.gone();
+}
+
+/** Whether the byte at `offset` is there, and is the last. */
+export async function isLastByte(message: Message, name: BodyItem, offset: number): Promise<boolean> {
+  const { value } = await message.target.fetch(message.uid, sectionItem(name, message.section, { offset, length: 2 }));
+  return value?.length === 1;
+}
+
+/** NIL is not an empty part. Dovecot gives a missing part as an empty one, so there the structure decides. */
+async function confirmEmpty(message: Message, value: Bytes | null): Promise<Window> {
+  if (message.parsedSection.part === '') return value ? EMPTY : message.gone();
+  if (!value) message.noPart();
+  await message.part();
+  return EMPTY;
 }
 
 /**

@@ -21,7 +21,7 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
     new ImapUrlError('AUTH_FAILED', `The ${mechanism.name} login at ${access.host} failed: ${reason}.`);
 
   /** A mechanism's error may quote a secret, so only its redacted message is passed on. */
-  async function attempt<Result>(work: () => Result | Promise<Result>): Promise<Result> {
+  async function guarded<Result>(work: () => Result | Promise<Result>): Promise<Result> {
     try {
       return await work();
     } catch (error) {
@@ -31,7 +31,7 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
   }
 
   const login = { host: withoutRootDot(access.host), port: access.port, user, password, accessToken, authzid };
-  const exchange = await attempt(() => mechanism.start(login));
+  const exchange = await guarded(() => mechanism.start(login));
   let rounds = 0;
   let answering = false;
 
@@ -42,7 +42,7 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
     answering = true;
     // Where the client goes first, the server's "+" only invites it, whatever words follow.
     const bytes = Buffer.from(rounds === 1 && !mechanism.serverFirst ? '' : challenge, 'base64');
-    const response = await attempt(async () => Buffer.from(await exchange.respond(bytes)).toString('base64'));
+    const response = await guarded(async () => Buffer.from(await exchange.respond(bytes)).toString('base64'));
     connection.secrets.add(response);
     answering = false;
     return response;
@@ -50,7 +50,7 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
 
   const lines = initialResponse ? [`${step.lines[0]} ${(await respond('')) || '='}`] : step.lines;
   const status = await session.run({ ...step, lines }, { challenge: respond });
-  if (status.result === 'OK' && (await attempt(() => exchange.verified?.())) === false) {
+  if (status.result === 'OK' && (await guarded(() => exchange.verified?.())) === false) {
     throw failed('the server gave no proof that it knows the secret, so it may be an impostor');
   }
   return status;

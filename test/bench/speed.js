@@ -73,7 +73,7 @@ export const SPEED = {
   },
 
   async thousand({ near, mdbox }) {
-    const thousand = await burst('1,000 URLs at once, warm, loopback', { ...ALL, batched }, near, 1000, 15, 3);
+    const thousand = await burst('1,000 URLs at once, warm, loopback', { ...ALL, batched }, near, 1000, 31, 3);
     faster(thousand, 'imapflow', 5);
     const { ours: time } = await burst(
       '10,000 URLs at once, warm, loopback',

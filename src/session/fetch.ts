@@ -70,13 +70,16 @@ export class FetchReply {
     for (let index = 0; index < pairs.length; index += 2) {
       const name = pairs[index];
       const value = pairs[index + 1];
-      if (typeof name !== 'string' || value === undefined) malformed('a FETCH item has no name or no value');
+      if (typeof name !== 'string' || !/^[a-z]/i.test(name) || value === undefined) {
+        malformed('a FETCH item has no name or no value');
+      }
       if (index === at) continue;
       if (name !== this.#lastName) [this.#lastName, this.#lastKey] = [name, replyKey(name)];
       const key = this.#lastKey;
       if (!this.#keys.has(key)) {
         if (/^(?:BODY|BINARY)\[/.test(key)) row.set(STRAY_BODY, null);
-      } else if (value !== null || !row.has(key)) {
+      } else if (!row.get(key)?.length) {
+        // The first answer stands, so that nothing after it can swap the bytes.
         row.set(key, value);
       }
     }

@@ -2,7 +2,7 @@
  * The contenders, behind one interface. `open(account)` logs in, where `account` is `{ port, user, password, ca }` and
  * `ca` means implicit TLS. `fetch(mailbox, uids)` and `stream(mailbox, uid)` give the number of bytes received.
  */
-import { execFile } from 'node:child_process';
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { connect as connectTls } from 'node:tls';
@@ -12,6 +12,10 @@ import { createResolver } from 'imap-url';
 import { ImapFlow } from 'imapflow';
 
 const host = '127.0.0.1';
+const curlRunner = fork(new URL('curl-runner.js', import.meta.url));
+curlRunner.unref();
+curlRunner.channel.unref();
+
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 const urlOf = ({ port, user, ca }, mailbox, uid) =>
   `imap${ca ? 's' : ''}://${user}@${host}:${port}/${mailbox}/;UID=${uid}`;
@@ -112,17 +116,21 @@ export function curl(account, warm) {
   async function run(urls, format, ...flags) {
     const login = ['-u', `${account.user}:${account.password}`, ...(account.ca ? ['--cacert', account.caFile] : [])];
     const args = ['-sS', '--noproxy', '*', ...login, '-w', `%{stderr}${format}\n`, ...flags, ...urls];
-    const { stdout, stderr } = await promisify(execFile)('curl', args, { maxBuffer: Infinity, encoding: 'latin1' });
-    return { stdout, numbers: stderr.trim().split(/\s/).map(Number) };
+    curlRunner.channel.ref();
+    curlRunner.send(args);
+    const [{ failed, bytes, stderr }] = await once(curlRunner, 'message');
+    curlRunner.channel.unref();
+    if (failed) throw new Error(`curl failed: ${stderr}`);
+    return { bytes, numbers: stderr.trim().split(/\s/).map(Number) };
   }
   return {
     async fetch(mailbox, uids) {
       const first = warm ? [`${urlOf(account, mailbox, uids[0])}/;PARTIAL=0.1`] : [];
-      const { stdout, numbers } = await run(
+      const { bytes, numbers } = await run(
         [...first, ...uids.map((uid) => urlOf(account, mailbox, uid))],
         '%{time_total}',
       );
-      return { bytes: stdout.length - first.length, milliseconds: 1000 * sum(numbers.slice(first.length)) };
+      return { bytes: bytes - first.length, milliseconds: 1000 * sum(numbers.slice(first.length)) };
     },
     // A pipe would slow curl down. Its own count leaves out what came in with the reply's first line.
     async stream(mailbox, uid) {

@@ -10,7 +10,7 @@ import { astring, MASK, type Step, step } from './step.js';
 
 /** The next step from a greeting to a login (RFC 5092 section 3.2). */
 export function planLogin(state: ConnectionState, access: Access): Step {
-  if (!state.capabilities) return step('CAPABILITY');
+  if (!state.capabilities) return planCapability();
   if (!state.encrypted && access.starttls !== 'never' && offers(state, 'STARTTLS')) return step('STARTTLS');
   if (!state.encrypted && access.starttls === 'required') {
     throw new ImapUrlError('TLS_REQUIRED', `${access.host} does not offer STARTTLS, which is required; try imaps://.`);
@@ -20,6 +20,14 @@ export function planLogin(state: ConnectionState, access: Access): Step {
   if (named) return named;
   if (credentials && identity === 'user') throw noMechanism(state, access, credentials);
   return planAnonymousLogin(state, access);
+}
+
+export function planCapability(): Step {
+  return step('CAPABILITY');
+}
+
+export function planLogout(): Step {
+  return step('LOGOUT');
 }
 
 /** Refuses a PREAUTH greeting unless it leaves the rules on TLS and identity intact. */

@@ -29,6 +29,10 @@ export function offers({ capabilities }: ConnectionState, capability: string): b
   return capabilities.has(capability) || (IN_REV2.includes(capability) && capabilities.has('IMAP4REV2'));
 }
 
+export function knowsCapabilities(state: ConnectionState): boolean {
+  return state.capabilities !== undefined && !state.capabilitiesOutdated;
+}
+
 /** A server that has both revisions speaks the first until told otherwise (RFC 9051 appendix A). */
 export function speaksRev2(state: ConnectionState): boolean {
   return offers(state, 'IMAP4REV2') && !offers(state, 'IMAP4REV1');

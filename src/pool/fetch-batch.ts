@@ -6,7 +6,8 @@ import { planSelect } from '../plan/mailbox.js';
 import type { Selection } from '../plan/state.js';
 import { FetchReply, STRAY_BODY } from '../session/fetch.js';
 import { Opening, select, staleUrl } from '../session/select.js';
-import { isServerTrouble, type Session } from '../session/session.js';
+import { isServerTrouble } from '../session/refusals.js';
+import type { Session } from '../session/session.js';
 import type { Fetch, Fetched, Job } from './job.js';
 import { mergeFetches } from './merge.js';
 

@@ -6,7 +6,7 @@ import { simpleItem } from '../plan/fetch.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import { listMailboxes, type Mailbox } from '../session/list.js';
 import { search } from '../session/search.js';
-import { isServerTrouble } from '../session/session.js';
+import { isServerTrouble } from '../session/refusals.js';
 import type { ImapMailboxUrl } from '../url/types.js';
 import { isKind, wrongKind } from './open.js';
 import { wholeNumber } from './settings.js';

@@ -4,7 +4,7 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Credentials, CredentialsProvider, CredentialsRequest } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
-import { type ConnectionState, offers, type Selection } from '../plan/state.js';
+import { type ConnectionState, knowsCapabilities, offers, type Selection } from '../plan/state.js';
 import type { Fetch, Fetched, Task } from '../pool/job.js';
 import type { Route } from '../pool/lane.js';
 import type { Pool } from '../pool/pool.js';
@@ -62,8 +62,8 @@ export class Target<Url extends ImapUrl = ImapUrl> {
   /** Waits for a connection only if the call's last one has not told. */
   async offers(capability: string): Promise<boolean> {
     const state = this.#lastState;
-    const known = state?.capabilities && !state.capabilitiesOutdated;
-    return known ? offers(state, capability) : this.onServer((session) => session.offers(capability));
+    if (state && knowsCapabilities(state)) return offers(state, capability);
+    return this.onServer((session) => session.offers(capability));
   }
 
   async access(): Promise<Access> {

@@ -3,7 +3,8 @@ import { malformed } from '../connection/failures.js';
 import { checkPreauth, planLogin } from '../plan/login.js';
 import type { Step } from '../plan/step.js';
 import { authenticate } from './sasl.js';
-import { isServerTrouble, referralIn, type Session } from './session.js';
+import { isServerTrouble, referralIn } from './refusals.js';
+import type { Session } from './session.js';
 
 /** Connects and logs in. A refused login is final: no other mechanism is tried. */
 export async function logIn(session: Session): Promise<void> {

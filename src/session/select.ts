@@ -5,7 +5,8 @@ import { MAX_NUMBER } from '../limits.js';
 import { planSelect } from '../plan/mailbox.js';
 import type { ConnectionState, Selection } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
-import { isServerTrouble, referralIn, says, type Session } from './session.js';
+import { isServerTrouble, referralIn, says } from './refusals.js';
+import type { Session } from './session.js';
 
 const UNKNOWN_COMMAND =
   /(?:unknown|unrecognized|invalid) command|unsupported|not (?:supported|implemented|recognized)/i;

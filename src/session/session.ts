@@ -4,9 +4,11 @@ import { Connection, type Lead, type Reader } from '../connection/connection.js'
 import type { Data, Status } from '../connection/lines.js';
 import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
-import { type ConnectionState, offers } from '../plan/state.js';
-import { type Step, step } from '../plan/step.js';
+import { planCapability, planLogout } from '../plan/login.js';
+import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
+import type { Step } from '../plan/step.js';
 import { Referral } from './referral.js';
+import { referralIn, says } from './refusals.js';
 
 /** What the calls that a session is working for ask of it. */
 export interface Callers {
@@ -83,9 +85,7 @@ export class Session {
 
   /** Whether the server offers a capability. It is asked again if the login may have added it. */
   async offers(capability: string): Promise<boolean> {
-    if (!offers(this.state, capability) && (this.state.capabilitiesOutdated || !this.state.capabilities)) {
-      await this.demand(step('CAPABILITY'));
-    }
+    if (!offers(this.state, capability) && !knowsCapabilities(this.state)) await this.demand(planCapability());
     return offers(this.state, capability);
   }
 
@@ -98,7 +98,7 @@ export class Session {
 
   /** Says LOGOUT if no command is running (RFC 2683 section 3.1.2), and closes without waiting for the answer. */
   close(idle: boolean): void {
-    if (idle) this.connection.run(step('LOGOUT').lines).catch(() => undefined);
+    if (idle) this.connection.run(planLogout().lines).catch(() => undefined);
     this.connection.close(new ImapUrlError('CLOSED', 'The connection was closed.'));
   }
 
@@ -127,19 +127,4 @@ export class Session {
       if (Number(line.codeData) !== state.selection.uidValidity) state.selection = undefined;
     }
   }
-}
-
-/** Finds a phrase in the server's words, unless they may just echo it from the command, which a URL controls. */
-export function says(status: Status, planned: Step, phrase: RegExp): RegExpExecArray | null {
-  return phrase.test(planned.text) ? null : phrase.exec(status.text);
-}
-
-export function referralIn(status: Status): string | undefined {
-  return status.code === 'REFERRAL' ? status.codeData : undefined;
-}
-
-/** Whether a refusal is about the server or the caller's rights, and says nothing of what exists (RFC 5530). */
-export function isServerTrouble({ result, code }: Status): boolean {
-  const codes = ['UNAVAILABLE', 'SERVERBUG', 'INUSE', 'LIMIT', 'CORRUPTION', 'OVERQUOTA', 'NOPERM', 'THROTTLED'];
-  return result === 'BAD' || codes.includes(code);
 }

@@ -4,7 +4,8 @@ import { listOf, textOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { planBeforeUrlFetch, planRevoke, planSign, planUrlFetch, type UrlFetchItem } from '../plan/urlauth.js';
 import type { ImapMessageUrl } from '../url/types.js';
-import { isServerTrouble, type Session } from './session.js';
+import { isServerTrouble } from './refusals.js';
+import type { Session } from './session.js';
 
 /** URLFETCH (RFC 4467). Gives the stored bytes, or `item`, which is null where the server cannot make it. */
 export async function urlFetch(

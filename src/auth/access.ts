@@ -2,10 +2,10 @@ import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { ImapUrlError } from '../errors.js';
 import type { Credentials } from '../options.js';
-import { passwords } from '../url/hidden.js';
+
 import type { ImapUrl } from '../url/types.js';
 import { isPublicAddress } from './addresses.js';
-import { signedAccess } from './credentials.js';
+import { credentialsInUrl, signedAccess } from './credentials.js';
 import { matchesHost, withoutRootDot } from './host-pattern.js';
 
 export interface Address {
@@ -55,13 +55,6 @@ export function checkHost(url: ImapUrl, policy: Policy): void {
 
 export function notPublic(host: string): ImapUrlError {
   return new ImapUrlError('HOST_NOT_ALLOWED', `${host} is not a public address, and publicOnly is set.`);
-}
-
-/** The login that curl's `user:password@` stands for. */
-export function credentialsInUrl(url: ImapUrl): Credentials | undefined {
-  const password = passwords.get(url);
-  if (password === undefined || url.user === undefined || url.mechanism === 'ANONYMOUS') return undefined;
-  return { host: url.host, port: url.port, user: url.user, password };
 }
 
 /** `chosen` is the caller's entry for this URL, if there is one. */

@@ -1,5 +1,6 @@
 import { invalidOption } from '../errors.js';
 import type { Credentials, CredentialsRequest, SaslMechanism } from '../options.js';
+import { passwords } from '../url/hidden.js';
 import { isPort } from '../url/host.js';
 import type { ImapUrl } from '../url/types.js';
 import { matchesHost, parseHostPattern } from './host-pattern.js';
@@ -36,8 +37,16 @@ function isMechanism(mechanism: string | SaslMechanism): boolean {
   );
 }
 
-/** Whose credentials a URL calls for. Undefined means an anonymous login (RFC 5092 section 3.2). */
+/** The login that curl's `user:password@` stands for. */
+export function credentialsInUrl(url: ImapUrl): Credentials | undefined {
+  const password = passwords.get(url);
+  if (password === undefined || url.user === undefined || url.mechanism === 'ANONYMOUS') return undefined;
+  return { host: url.host, port: url.port, user: url.user, password };
+}
+
+/** Whose credentials a URL calls for. None if it has a password of its own, or is anonymous (RFC 5092 section 3.2). */
 export function credentialsRequest(url: ImapUrl): CredentialsRequest | undefined {
+  if (credentialsInUrl(url)) return undefined;
   const { host, port, user, mechanism } = url;
   const access = signedAccess(url);
   // A signed URL's user owns the mailbox; who logs in follows from the access identifier (section 3.3).

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { invalidOption } from '../errors.js';
-import { normalizeHost } from '../url/host.js';
+import { normalizeHost, unbracketHost } from '../url/host.js';
 
 let tldts: typeof import('tldts') | undefined;
 
@@ -8,7 +8,7 @@ let tldts: typeof import('tldts') | undefined;
 export function parseHostPattern(pattern: unknown, option: string): string {
   if (typeof pattern !== 'string') invalidOption(option, 'must name a host, such as "mail.example.com"');
   const wildcard = pattern.startsWith('*.');
-  const host = normalizeHost(wildcard ? pattern.slice(2) : pattern.replace(/^\[(.*)\]$/, '$1'));
+  const host = normalizeHost(wildcard ? pattern.slice(2) : unbracketHost(pattern));
   if (host === undefined || host.includes('*')) {
     invalidOption(option, 'must be a host without scheme or port, or a pattern such as "*.example.com"');
   }

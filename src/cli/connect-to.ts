@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import type { Address } from '../auth/access.js';
-import { bracketHost, isPort, normalizeHost } from '../url/host.js';
+import { bracketHost, isPort, normalizeHost, unbracketHost } from '../url/host.js';
 
 /** As in curl, a field that `from` lacks matches anything, and one that `to` lacks stays as it was. */
 export interface ConnectRule {
@@ -26,7 +26,7 @@ export function connectToFor(server: Address, rules: ConnectRule[] = []): Record
 }
 
 function parseAddress(name: string | undefined, digits: string | undefined): Partial<Address> {
-  const host = name ? (normalizeHost(name.replace(/^\[(.*)\]$/, '$1')) ?? refuse()) : undefined;
+  const host = name ? (normalizeHost(unbracketHost(name)) ?? refuse()) : undefined;
   const port = digits ? Number(digits) : undefined;
   return port === undefined || isPort(port) ? { host, port } : refuse();
 }

@@ -1,5 +1,5 @@
-import { addressKey, credentialsInUrl } from '../auth/access.js';
-import { credentialsRequest, signedAccess } from '../auth/credentials.js';
+import { addressKey } from '../auth/access.js';
+import { credentialsInUrl, credentialsRequest, signedAccess } from '../auth/credentials.js';
 import { type Credentials, type ImapUrl, ImapUrlError } from '../index.js';
 import type { Flags } from './flags.js';
 import { printable } from './printable.js';

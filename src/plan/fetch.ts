@@ -1,5 +1,5 @@
 import { LIMITS, MAX_NUMBER } from '../limits.js';
-import { parseSection, type Section, sectionName } from '../url/section.js';
+import { parseSection, type Section, sectionName, sectionOf } from '../url/section.js';
 import { astring, type Step, step } from './step.js';
 
 /** A data item of FETCH. */
@@ -31,7 +31,7 @@ export function simpleItem(name: string): FetchItem {
 export function sectionItem(name: 'BODY.PEEK' | 'BINARY.PEEK' | 'BINARY.SIZE', spec = '', range?: Range): FetchItem {
   // Most requests are for this one, and a burst of them shares its strings.
   if (name === 'BODY.PEEK' && spec === '' && range?.offset === 0) return { text: 'BODY.PEEK[]', key: 'BODY[]0', range };
-  const section = parseSection(spec) as Section;
+  const section = sectionOf(spec);
   const fields = section.fields.map((field) => astring(field).bytes).join(' ');
   const text = `${name}[${sectionName(section)}${fields && ` (${fields})`}]`;
   return { text, key: sectionKey(name.replace('.PEEK', ''), section, range?.offset), range };

@@ -28,9 +28,14 @@ export async function messageContent(message: Message, decode: boolean): Promise
 
   const { target } = message;
   const local = decodedContent(stored, part);
-  // PARTIAL counts stored bytes, and BINARY takes only a part's number.
-  const exact = binaryIsExact(part) && !target.url.partial;
-  return exact && (await target.offers('BINARY')) ? binaryContent(message.atSection(part.section), local) : local;
+  if (!serverMayDecode(target.url, part) || !(await target.offers('BINARY'))) return local;
+  // BINARY takes only a part's number.
+  return binaryContent(message.atSection(part.section), local);
+}
+
+/** A URL's PARTIAL counts stored bytes, and BINARY would count decoded ones. */
+export function serverMayDecode(url: ImapMessageUrl, part: Part): boolean {
+  return binaryIsExact(part) && !url.partial;
 }
 
 export function decodedContent(stored: Content, part: Part): Content {

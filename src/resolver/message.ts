@@ -4,7 +4,7 @@ import { findPart, findThunderbirdPart, type Part } from '../mime/part.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
 import { messageNotFound } from '../pool/fetch-batch.js';
 import { search } from '../session/search.js';
-import { parseSection, type Section } from '../url/section.js';
+import { type Section, sectionOf } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import type { Target } from './target.js';
 
@@ -41,7 +41,7 @@ export class Message {
   }
 
   get parsedSection(): Section {
-    return parseSection(this.section) as Section;
+    return sectionOf(this.section);
   }
 
   tree(): Promise<Part> {

@@ -1,4 +1,4 @@
-import { type Access, accessFor, checkHost, credentialsInUrl } from '../auth/access.js';
+import { type Access, accessFor, checkHost } from '../auth/access.js';
 import { isLoopbackAddress } from '../auth/addresses.js';
 import { chooseCredentials, credentialsRequest, signedAccess } from '../auth/credentials.js';
 import { isBuiltIn } from '../auth/mechanisms/index.js';
@@ -12,7 +12,7 @@ import type { ConnectionState } from '../plan/state.js';
 import { MASK, type PlanStep, type Step } from '../plan/step.js';
 import { checkSignature, planUrlFetch } from '../plan/urlauth.js';
 import { parseImapUrl } from '../url/parse.js';
-import { parseSection, type Section } from '../url/section.js';
+import { sectionOf } from '../url/section.js';
 import type { ImapUrl, ImapUrlInput } from '../url/types.js';
 import { partialOf } from './content.js';
 import { applyOptions, DEFAULT_SETTINGS, type Settings } from './settings.js';
@@ -52,7 +52,7 @@ function planRequest(state: ConnectionState, access: Access, url: ImapUrl, setti
   const open = planSelect(state, url.mailbox, 0) as Step;
   if (url.kind === 'mailbox') return [open, planSearch(state, url.search)];
 
-  const decodes = settings.decode && isContent(parseSection(url.section ?? '') as Section);
+  const decodes = settings.decode && isContent(sectionOf(url.section));
   if (url.urlauth) {
     checkSignature(url.urlauth);
     return [planUrlFetch(state, access, url, decodes ? 'BODYPARTSTRUCTURE' : undefined)];
@@ -67,7 +67,7 @@ function planRequest(state: ConnectionState, access: Access, url: ImapUrl, setti
 
 /** Without a list of credentials, the plan shows the login of a caller who has what the URL asks for. */
 function plannedAccess(url: ImapUrl, settings: Settings, hasCredentials: boolean): Access {
-  const request = credentialsInUrl(url) ? undefined : credentialsRequest(url);
+  const request = credentialsRequest(url);
   if (hasCredentials && typeof settings.credentials !== 'function') {
     return accessFor(url, settings, request && chooseCredentials(url, request, settings.credentials));
   }

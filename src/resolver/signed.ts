@@ -2,20 +2,20 @@ import { Bytes } from '../connection/bytes.js';
 import { malformed } from '../connection/failures.js';
 import { ImapUrlError } from '../errors.js';
 import { isContent, type Part } from '../mime/part.js';
-import { binaryIsExact, isEncoded } from '../mime/transfer-decoding.js';
+import { isEncoded } from '../mime/transfer-decoding.js';
 import type { UrlFetchItem } from '../plan/urlauth.js';
 import { urlFetch } from '../session/urlauth.js';
-import { parseSection, type Section } from '../url/section.js';
+import { sectionOf } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { sliceChunks, tooLarge } from './chunks.js';
-import { type Content, decodedContent } from './content.js';
+import { type Content, decodedContent, serverMayDecode } from './content.js';
 import { readTree } from './message.js';
 import type { Target } from './target.js';
 
 /** The part that a signed URL leads to (RFC 5524). Undefined for a header or a whole message. */
 export async function signedPart(target: Target<ImapMessageUrl>): Promise<Part | undefined> {
   const { url, settings } = target;
-  if (!isContent(parseSection(url.section ?? '') as Section)) return undefined;
+  if (!isContent(sectionOf(url.section))) return undefined;
   const body = await target.onServer((session) => urlFetch(session, url, settings.maxBytes, 'BODYPARTSTRUCTURE'));
   if (body === null) throw new ImapUrlError('PART_NOT_FOUND', 'The signed URL names a part that its message lacks.');
   return readTree(body);
@@ -23,7 +23,7 @@ export async function signedPart(target: Target<ImapMessageUrl>): Promise<Part |
 
 /** URLFETCH has no ranges, so the content is held whole. With `part`, it is decoded. */
 export async function signedContent(target: Target<ImapMessageUrl>, part?: Part): Promise<Content> {
-  if (part && binaryIsExact(part) && !target.url.partial) {
+  if (part && serverMayDecode(target.url, part)) {
     const decoded = await fetchHeld(target, 'BINARY');
     if (decoded) return decoded;
   }

@@ -1,4 +1,4 @@
-import { type Access, accessFor, checkHost, credentialsInUrl } from '../auth/access.js';
+import { type Access, accessFor, checkHost } from '../auth/access.js';
 import { checkCredentials, chooseCredentials, credentialsRequest, signedAccess } from '../auth/credentials.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
@@ -102,7 +102,7 @@ export class Target<Url extends ImapUrl = ImapUrl> {
 
   #findRoute(): Route | Promise<Route> {
     const { url, settings } = this;
-    const request = credentialsInUrl(url) ? undefined : credentialsRequest(url);
+    const request = credentialsRequest(url);
     const route = (entries: readonly Credentials[]): Route =>
       this.#pool.route(accessFor(url, settings, request && chooseCredentials(url, request, entries)));
     const { credentials } = settings;

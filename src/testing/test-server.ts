@@ -1,5 +1,6 @@
 import { createMailboxes, storeMessage, type LoaderLogin } from '../connection/mail-loader.js';
 import { ImapUrlError } from '../errors.js';
+import { DEFAULT_SETTINGS } from '../resolver/settings.js';
 import { formatImapUrl } from '../url/index.js';
 
 export interface AppendOptions {
@@ -60,7 +61,7 @@ export async function createTestServer(running: RunningServer): Promise<TestServ
     if (password === undefined && user !== 'anonymous') {
       throw new ImapUrlError('INVALID_OPTION', `The server has no user "${user}". Name it in the users option.`);
     }
-    return { ...loader, user, password: password ?? 'anonymous@imap-url.invalid', ca, servername: host };
+    return { ...loader, user, password: password ?? DEFAULT_SETTINGS.anonymousEmail, ca, servername: host };
   };
   if (mailboxes.length > 0) for (const user of Object.keys(users)) await createMailboxes(login(user), mailboxes);
 

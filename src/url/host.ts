@@ -38,6 +38,10 @@ export function bracketHost(host: string): string {
   return host.includes(':') ? `[${host}]` : host;
 }
 
+export function unbracketHost(host: string): string {
+  return host.replace(/^\[(.*)\]$/, '$1');
+}
+
 export function isPort(port: unknown): port is number {
   return Number.isInteger(port) && (port as number) >= 1 && (port as number) <= 65535;
 }

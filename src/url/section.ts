@@ -23,6 +23,11 @@ export function parseSection(spec: string): Section | undefined {
   return fields && { part, text, fields };
 }
 
+/** The section of a parsed URL, which the parser has checked. Without one, the whole message. */
+export function sectionOf(spec = ''): Section {
+  return parseSection(spec) as Section;
+}
+
 export function isPartNumber(part: string): boolean {
   return part.split('.').every((number) => /^[1-9]\d*$/.test(number) && Number(number) <= MAX_NUMBER);
 }

@@ -3,6 +3,7 @@ import { fetch } from './http/fetch.js';
 import type { ImapPart } from './mime/part.js';
 import type { FetchOptions, ListOptions, ResolveOptions, ResolverOptions, SignOptions } from './options.js';
 import { Pool, resolverClosed, type ResolverStats } from './pool/pool.js';
+import { count } from './resolver/count.js';
 import { describe } from './resolver/describe.js';
 import { list, type MailboxEntry, type MessageEntry } from './resolver/list.js';
 import { openTarget } from './resolver/open.js';
@@ -19,6 +20,7 @@ export interface Resolver extends AsyncDisposable {
   resolve: (url: ImapUrlInput, options?: ResolveOptions) => Promise<Buffer>;
   stream: (url: ImapUrlInput, options?: ResolveOptions) => Readable;
   list: (url: ImapUrlInput, options?: ListOptions) => AsyncGenerator<MailboxEntry | MessageEntry, void, undefined>;
+  count: (url: ImapUrlInput, options?: ResolveOptions) => Promise<number>;
   describe: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapPart>;
   fetch: (url: ImapUrlInput, options?: FetchOptions) => Promise<Response>;
   sign: (url: ImapUrlInput, options: SignOptions) => Promise<string>;
@@ -66,6 +68,7 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     resolve: (url, options) => track(() => resolve(open(url, options))),
     stream: (url, options) => stream(() => open(url, options)),
     list: (url, options) => list(() => open(url, options), options),
+    count: (url, options) => track(() => count(open(url, options))),
     describe: (url, options) => track(() => describe(open(url, options))),
     fetch: (url, options) => track(() => fetch(() => open(url, options), options, settings.logger)),
     sign: (url, options) => track(() => sign(open(url, options), options)),

@@ -1,3 +1,5 @@
+import { REMEDIES, type Remedy } from './remedies.js';
+
 /** Why a call failed. The codes are stable; docs/errors.md gives each one's cause and remedy. */
 export type ImapUrlErrorCode =
   | 'INVALID_URL'
@@ -24,22 +26,49 @@ export type ImapUrlErrorCode =
   | 'BUSY'
   | 'CLOSED';
 
+/** An error's message in pieces, for a caller that has other names for the library's options and calls. */
+export interface Advice {
+  /** The option or the call that the message starts with. */
+  subject?: { kind: 'option' | 'call'; name: string };
+  /** It goes on from the subject, and has no full stop if a remedy follows. */
+  problem: string;
+  remedy?: Remedy;
+}
+
+interface Details extends Omit<Advice, 'problem'> {
+  serverText?: string;
+  retryAfter?: number;
+  cause?: unknown;
+}
+
+const advice = new WeakMap<ImapUrlError, Advice>();
+
 /** Every failure but an abort. It never holds a password, an access token or a URLAUTH token. */
 export class ImapUrlError extends Error {
   readonly code: ImapUrlErrorCode;
   /** The server's own words, where it gave any. They also end `message`. */
   declare readonly serverText?: string;
+  /** Milliseconds for which the server has asked us to wait, where it gave a time. */
+  declare readonly retryAfter?: number;
 
-  constructor(code: ImapUrlErrorCode, message: string, details: { serverText?: string; cause?: unknown } = {}) {
-    const { serverText, cause } = details;
+  constructor(code: ImapUrlErrorCode, problem: string, details: Details = {}) {
+    const { subject, remedy, serverText, retryAfter, cause } = details;
+    const start = subject ? `${subject.kind === 'option' ? 'The option ' : ''}${subject.name} ` : '';
+    const message = start + problem + (remedy ? `; ${REMEDIES[remedy]}.` : '');
     super(serverText ? `${message} The server said: ${serverText}` : message, cause === undefined ? {} : { cause });
     this.code = code;
     if (serverText) this.serverText = serverText;
+    if (retryAfter !== undefined) this.retryAfter = retryAfter;
+    advice.set(this, { subject, problem, remedy });
   }
 
   static {
     this.prototype.name = 'ImapUrlError';
   }
+}
+
+export function adviceOf(error: ImapUrlError): Advice {
+  return advice.get(error) as Advice;
 }
 
 export function hasCode(error: unknown, code: ImapUrlErrorCode): error is ImapUrlError {
@@ -48,5 +77,5 @@ export function hasCode(error: unknown, code: ImapUrlErrorCode): error is ImapUr
 
 /** Stops a call whose option `name` cannot be used. `problem` continues the sentence and never quotes a secret. */
 export function invalidOption(name: string, problem: string): never {
-  throw new ImapUrlError('INVALID_OPTION', `The option ${name} ${problem}.`);
+  throw new ImapUrlError('INVALID_OPTION', `${problem}.`, { subject: { kind: 'option', name } });
 }

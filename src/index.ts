@@ -1,4 +1,4 @@
-export type { Envelope, MailAddress } from './connection/headers.js';
+export type { Envelope, MailAddress } from './mime/envelope.js';
 export { createResolver, type Resolver } from './create-resolver.js';
 export type { ImapPart } from './mime/part.js';
 export type {
@@ -19,6 +19,7 @@ export type { ResolverStats } from './pool/pool.js';
 export type { MailboxEntry, MessageEntry } from './resolver/list.js';
 export { planImapUrl } from './resolver/plan-url.js';
 export {
+  countImapUrl,
   describeImapUrl,
   fetchImapUrl,
   listImapUrl,

@@ -68,6 +68,8 @@ export interface ResolveOptions extends ParseOptions {
   publicOnly?: boolean;
   /** Where to dial instead, as in `{ 'mail.example.org:143': '127.0.0.1:4143' }`. */
   connectTo?: Readonly<Record<string, string>>;
+  /** A `socks5://` or `http://` URL of a proxy to dial through, perhaps with a user and password. Default: none. */
+  proxy?: string;
   /** Undoes a part's base64 or quoted-printable. Default: false. */
   decode?: boolean;
   /** Cancels the call, which rejects with the signal's reason. */
@@ -94,6 +96,8 @@ export interface FetchOptions extends ResolveOptions {
   method?: string;
   /** The request's headers, as `Headers` or as Node's `request.headers`. */
   headers?: Iterable<readonly [string, string]> | Readonly<Record<string, string | string[] | undefined>>;
+  /** Gives a message as an HTML page with its images inlined, safe as the source of an iframe. Default: false. */
+  render?: boolean;
 }
 
 export interface SignOptions extends ResolveOptions {

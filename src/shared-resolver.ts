@@ -14,6 +14,9 @@ export const streamImapUrl: Resolver['stream'] = shared.stream;
 /** A server's mailboxes, or a mailbox's or search's message summaries, fetched in pages as they are consumed. */
 export const listImapUrl: Resolver['list'] = shared.list;
 
+/** The number of messages in a mailbox, or of matches of a search. */
+export const countImapUrl: Resolver['count'] = shared.count;
+
 /** A message's MIME tree, with a URL for each part. */
 export const describeImapUrl: Resolver['describe'] = shared.describe;
 

@@ -38,10 +38,9 @@ export class Watchdog {
 }
 
 export function timedOut(timeout: number, waitingFor: string): ImapUrlError {
-  return new ImapUrlError(
-    'TIMEOUT',
-    `No progress in ${timeout} ms of waiting for ${waitingFor}; try again, or raise timeout.`,
-  );
+  return new ImapUrlError('TIMEOUT', `No progress in ${timeout} ms of waiting for ${waitingFor}`, {
+    remedy: 'timeout',
+  });
 }
 
 type AbortHandler = (reason: unknown) => void;

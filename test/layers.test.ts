@@ -5,7 +5,9 @@ import { expect, test } from 'vitest';
 // Each may import only from those before it. docs/architecture.md says what each does.
 const LAYERS = [
   ...[
+    'remedies',
     'errors',
+    'spelling',
     'limits',
     'waiting',
     'url',
@@ -17,6 +19,7 @@ const LAYERS = [
     'mime',
     'pool',
     'resolver',
+    'read',
   ],
   ...['http', 'create-resolver', 'shared-resolver', 'index', 'testing', 'cli'],
 ];
@@ -49,7 +52,9 @@ test('no file imports itself, however indirectly', () => {
   expect(left).toEqual([]);
 });
 
-test('only connection/ imports imapflow, and url/ imports no package', () => {
-  expect(imports.filter(({ file, name }) => name.startsWith('imapflow') && layerOf(file) !== 'connection')).toEqual([]);
+test("only connection/ and the kit import imapflow's client, and url/ imports no package", () => {
+  expect(
+    imports.filter(({ file, name }) => name === 'imapflow' && !['connection', 'testing'].includes(layerOf(file))),
+  ).toEqual([]);
   expect(imports.filter(({ file, target }) => layerOf(file) === 'url' && !target)).toEqual([]);
 });

@@ -7,6 +7,7 @@ import type { ImapUrl } from '../url/types.js';
 import { isPublicAddress } from './addresses.js';
 import { credentialsInUrl, signedAccess } from './credentials.js';
 import { matchesHost, withoutRootDot } from './host-pattern.js';
+import type { Proxy } from './proxy.js';
 
 export interface Address {
   host: string;
@@ -23,6 +24,7 @@ export interface Policy {
   tls?: ConnectionOptions;
   /** By `addressKey`. */
   connectTo?: ReadonlyMap<string, Address>;
+  proxy?: Proxy;
   anonymousEmail: string;
 }
 
@@ -64,7 +66,7 @@ export function accessFor(url: ImapUrl, policy: Policy, chosen: Credentials | un
   const mechanism = (signed === undefined ? url.mechanism : undefined) ?? '*';
   const identity = signed === undefined ? identityInUrl(url, credentials) : signedIdentity(signed, credentials);
   if (!credentials && identity === 'user') throw credentialsRequired(url);
-  const { publicOnly, allowCleartext, starttls, tls, anonymousEmail } = policy;
+  const { publicOnly, allowCleartext, starttls, tls, proxy, anonymousEmail } = policy;
   return {
     host: url.host,
     port: url.port,
@@ -78,6 +80,7 @@ export function accessFor(url: ImapUrl, policy: Policy, chosen: Credentials | un
     allowCleartext,
     starttls,
     tls,
+    proxy,
     anonymousEmail,
   };
 }
@@ -96,13 +99,12 @@ function signedIdentity(access: string, credentials: Credentials | undefined): A
   if (!/^(?:authuser$|user\+|submit\+)/.test(access)) return credentials ? 'anyone' : 'anonymous';
   if (credentials) return 'user';
   // RFC 5092 section 6.1.2: an anonymous session can only be denied, so the token is not sent at all.
-  throw new ImapUrlError('URLAUTH_DENIED', `A URL signed for ${access} needs a login; pass credentials for its host.`);
+  throw new ImapUrlError('URLAUTH_DENIED', `A URL signed for ${access} needs a login`, { remedy: 'credentials' });
 }
 
 function credentialsRequired({ host, port, user, mechanism }: ImapUrl): ImapUrlError {
   const who = user === undefined ? `a ${mechanism} login` : `the user ${user}`;
-  return new ImapUrlError(
-    'CREDENTIALS_REQUIRED',
-    `No credentials name ${who} at ${host}, port ${port}; pass credentials: { host, user, password }.`,
-  );
+  return new ImapUrlError('CREDENTIALS_REQUIRED', `No credentials name ${who} at ${host}, port ${port}`, {
+    remedy: 'credentials',
+  });
 }

@@ -1,5 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 import { ImapUrlError, type ImapUrlErrorCode } from '../index.js';
+import { reword } from './advice.js';
 import { printable } from './printable.js';
 
 export const USAGE_EXIT_CODE = 2;
@@ -33,24 +34,6 @@ export const EXIT_CODES: Record<ImapUrlErrorCode, number> = {
   CLOSED: 52,
 };
 
-/** The library's remedies name its options and functions. These name the flags and subcommands instead. */
-const REMEDIES: [RegExp, string][] = [
-  [/(?:name a user (?:in the URL )?and )?pass credentials[^.]*/, 'log in with -u'],
-  [/check the credentials/, 'check the user and the password or token'],
-  [/add a password or an access token, or list .*mechanisms/, 'give a password with -u, or use --oauth2-bearer'],
-  [/, or list EXTERNAL in credentials\.mechanisms/, ''],
-  [/set allowCleartext/, 'pass --allow-cleartext'],
-  [/in tls\.ca/, 'with --cacert'],
-  [/raise timeout/, 'allow longer with -m'],
-  [/stream (?:it|the URL), or raise maxBytes/, 'fetch it in pieces with ;PARTIAL='],
-  [/\bmaxBytes\b/, 'the size limit'],
-  [/, or give a base for a reference/, ''],
-  [/^The option credentials\.accessToken/, '--oauth2-bearer'],
-  [/^The option (access|expires) must be (?:a Date, or )?/, '--$1 must be '],
-  [/\bdescribeImapUrl\b/, '"imap-url parts"'],
-  [/\b(list|sign)ImapUrl\b/, '"imap-url $1"'],
-];
-
 /** A file or stream that cannot be used. It gives no path, since a misplaced argument may hold a password. */
 export class FileError extends Error {
   constructor(action: string, cause: unknown) {
@@ -82,10 +65,9 @@ export function describeFailure(error: unknown): { exitCode: number; line?: stri
     return { exitCode: FILE_EXIT_CODE, line: error.message };
   }
   if (!(error instanceof ImapUrlError)) return { exitCode: BUG_EXIT_CODE, line: printable(String(error)) };
-  const { code, message, serverText = '' } = error;
-  const ours = message.slice(0, message.length - serverText.length);
-  const reworded = REMEDIES.reduce((text, [words, flags]) => text.replace(words, flags), ours);
-  return { exitCode: EXIT_CODES[code], line: printable(`${reworded}${serverText} [${code}]`) };
+  const { code, serverText } = error;
+  const said = serverText ? ` The server said: ${serverText}` : '';
+  return { exitCode: EXIT_CODES[code], line: printable(`${reword(error)}${said} [${code}]`) };
 }
 
 /** Commander's message on one line, without the values that it quotes: any of them may be a secret. */

@@ -1,6 +1,5 @@
 import type { Socket } from 'node:net';
 import type { Access } from '../auth/access.js';
-import { isLoopbackAddress } from '../auth/addresses.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
 import type { Step } from '../plan/step.js';
@@ -61,6 +60,7 @@ export class Connection {
   readonly meter = new Meter();
   readonly #access: Access;
   readonly #events: ConnectionEvents;
+  #dialling?: AbortController;
   #socket?: Socket;
   #client?: Client;
   #exchange?: Exchange;
@@ -73,7 +73,7 @@ export class Connection {
 
   /** The time that imapflow takes to load is not the server's. */
   get progressAt(): number {
-    return this.#socket || this.failure ? this.meter.progressAt : performance.now();
+    return this.#dialling || this.failure ? this.meter.progressAt : performance.now();
   }
 
   /** Gives the greeting, which may be BYE. */
@@ -84,8 +84,8 @@ export class Connection {
     try {
       if (this.failure) throw this.failure;
       this.meter.progress();
-      await ready((this.#socket = dial(access)), 'connect');
-      this.loopback = isLoopbackAddress(this.#socket.remoteAddress ?? '');
+      this.#dialling = new AbortController();
+      ({ socket: this.#socket, loopback: this.loopback } = await dial(access, this.#dialling.signal));
       describe = tlsFailed;
       if (access.secure) await ready((this.#socket = secure(this.#socket, access)), 'secureConnect');
     } catch (error) {
@@ -132,6 +132,7 @@ export class Connection {
     if (this.failure) return this.failure;
     this.failure = reason;
     this.#client?.close();
+    this.#dialling?.abort();
     this.#socket?.destroy();
     this.#exchange?.reject(reason);
     this.#exchange = undefined;

@@ -12,8 +12,7 @@ export function connectionFailed({ dial: { host, port } }: Access, cause: unknow
 export function tlsFailed({ host }: Access, cause: unknown): ImapUrlError {
   const { reason, message } = cause as Error & { reason?: string };
   const detail = (reason ?? message).replace(/[^ -~]+/g, ' ').slice(0, 300);
-  const advice = 'check the port, or trust its CA in tls.ca';
-  return new ImapUrlError('TLS_FAILED', `TLS with ${host} failed (${detail}); ${advice}.`, { cause });
+  return new ImapUrlError('TLS_FAILED', `TLS with ${host} failed (${detail})`, { remedy: 'trustCa', cause });
 }
 
 export function connectionLost({ host }: Access, details: { serverText?: string; code?: string }): ImapUrlError {
@@ -27,8 +26,8 @@ export function clientFailed(access: Access, error: unknown, inHandshake: boolea
   if (error instanceof ImapUrlError) return error;
   const { code = '' } = (error ?? {}) as { code?: string };
   if (code === 'LiteralTooLarge') {
-    const problem = 'The server announces more bytes than were asked for, or than maxBytes allows';
-    return new ImapUrlError('TOO_LARGE', `${problem}; stream the URL, or raise maxBytes.`);
+    const problem = 'The server announces more bytes than were asked for, or than may be held';
+    return new ImapUrlError('TOO_LARGE', problem, { remedy: 'maxBytes' });
   }
   if (code === 'LineTooLarge') return lineTooLarge(LIMITS.replyLineBytes, 'bytes');
   if (inHandshake || /^ERR_SSL_/.test(code)) return tlsFailed(access, error ?? new Error('the connection was closed'));

@@ -2,12 +2,21 @@ import { lookup } from 'node:dns';
 import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
 import * as tls from 'node:tls';
 import { type Access, notPublic } from '../auth/access.js';
-import { isPublicAddress } from '../auth/addresses.js';
+import { isLoopbackAddress, isPublicAddress } from '../auth/addresses.js';
 import { withoutRootDot } from '../auth/host-pattern.js';
 
+export interface Dialled {
+  socket: Socket;
+  /** Whether nothing that is sent leaves this machine. */
+  loopback: boolean;
+}
+
 /** No socket keeps the process alive. A call's own timer does, for as long as the call waits. */
-export function dial({ dial: { host, port }, publicOnly }: Access): Socket {
-  return connect({ host, port, noDelay: true, lookup: publicOnly ? lookupPublic : undefined }).unref();
+export async function dial({ dial: { host, port }, publicOnly }: Access, signal: AbortSignal): Promise<Dialled> {
+  const socket = connect({ host, port, noDelay: true, lookup: publicOnly ? lookupPublic : undefined }).unref();
+  signal.addEventListener('abort', () => socket.destroy());
+  await ready(socket, 'connect');
+  return { socket, loopback: isLoopbackAddress(socket.remoteAddress ?? '') };
 }
 
 /** The socket dials the very addresses that are judged here, so a second look-up cannot swap them. */

@@ -10,7 +10,7 @@ import { FIRST_WINDOW_BYTES } from '../resolver/windows.js';
 import { Body } from './body.js';
 import { failureResponse } from './failure.js';
 import { type Conditions, conditionsOf, isNotModified, requestedRange } from './request.js';
-import { findResource } from './resource.js';
+import { findResource, type Resource } from './resource.js';
 import { describingHeaders, SECURITY_HEADERS } from './safe-headers.js';
 
 interface Answer {
@@ -25,6 +25,7 @@ export async function fetch(
   open: () => Target,
   options: FetchOptions | undefined,
   logger: Settings['logger'],
+  find: (target: Target) => Promise<Resource> = findResource,
 ): Promise<Response> {
   const method = String(options?.method ?? 'GET').toUpperCase();
   let cancel: (() => void) | undefined;
@@ -38,7 +39,8 @@ export async function fetch(
     if (method !== 'GET' && method !== 'HEAD') invalidOption('method', 'must be GET or HEAD');
     const target = open();
     cancel = detach(target);
-    const { status, headers, length, body } = await answer(target, method === 'HEAD', conditionsOf(options?.headers));
+    const conditions = conditionsOf(options?.headers);
+    const { status, headers, length, body } = await answer(target, await find(target), method === 'HEAD', conditions);
     if (length !== undefined) headers['Content-Length'] = String(length);
     // A body that is already read has nothing left to cancel, even if nobody consumes it.
     if (!body || body.length !== undefined) end();
@@ -50,8 +52,7 @@ export async function fetch(
   }
 }
 
-async function answer(target: Target, head: boolean, conditions: Conditions): Promise<Answer> {
-  const resource = await findResource(target);
+async function answer(target: Target, resource: Resource, head: boolean, conditions: Conditions): Promise<Answer> {
   const { etag } = resource;
   // "no-cache" makes the browser ask each time, so access is checked each time.
   const common = {

@@ -40,11 +40,11 @@ function unparsed(section: string | undefined): Description {
 }
 
 /** An owner, a mailbox, its UIDVALIDITY and a UID name the same bytes for ever (RFC 3501 section 2.3.1.1). */
-async function entityTag(target: Target<ImapMessageUrl>): Promise<string | undefined> {
+export async function entityTag(target: Target<ImapMessageUrl>, ...variant: string[]): Promise<string | undefined> {
   const { credentials } = await target.access();
   const { host, port, user, mailbox, uidValidity, uid, section, partial } = target.url;
   if (uidValidity === undefined || uid === undefined) return undefined;
   const owner = user ?? (credentials && identityOf(credentials));
-  const name = JSON.stringify([host, port, owner, mailbox, uidValidity, uid, section, partial]);
+  const name = JSON.stringify([host, port, owner, mailbox, uidValidity, uid, section, partial, ...variant]);
   return `"${createHash('sha256').update(name).digest('base64url').slice(0, 32)}"`;
 }

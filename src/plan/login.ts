@@ -43,18 +43,17 @@ export function checkPreauth(state: ConnectionState, access: Access): void {
   if (access.mechanism !== '*' || !(access.identity === 'anyone' || allowed)) {
     throw new ImapUrlError(
       'AUTH_UNSUPPORTED',
-      `${access.host} greets with PREAUTH, so the login may not be the one that the URL asks for; ` +
-        'write ;AUTH=* without a user, or list EXTERNAL in credentials.mechanisms.',
+      `${access.host} greets with PREAUTH, so the login may not be the one that the URL asks for`,
+      { remedy: 'preauth' },
     );
   }
 }
 
 export function checkMayRevealSecret(state: ConnectionState, access: Access): void {
   if (mayRevealSecret(state, access)) return;
-  throw new ImapUrlError(
-    'TLS_REQUIRED',
-    `A password or token would go unencrypted to ${access.host}; use imaps:// or STARTTLS, or set allowCleartext.`,
-  );
+  throw new ImapUrlError('TLS_REQUIRED', `A password or token would go unencrypted to ${access.host}`, {
+    remedy: 'allowCleartext',
+  });
 }
 
 function mayRevealSecret(state: ConnectionState, access: Access): boolean {
@@ -90,7 +89,7 @@ function planAnonymousLogin(state: ConnectionState, { host, mechanism, anonymous
   if (mechanism === '*' && !offers(state, 'LOGINDISABLED')) {
     return step('LOGIN', ['anonymous', astring(anonymousEmail)], state);
   }
-  throw new ImapUrlError('AUTH_UNSUPPORTED', `${host} offers no anonymous login; name a user and pass credentials.`);
+  throw new ImapUrlError('AUTH_UNSUPPORTED', `${host} offers no anonymous login`, { remedy: 'namedUser' });
 }
 
 function authenticate(state: ConnectionState, mechanism: SaslMechanism, shown: string): Step {
@@ -104,8 +103,8 @@ function noMechanism(state: ConnectionState, { host, mechanism }: Access, creden
   if (mechanism === '*' ? usable.length === 0 : offers(state, `AUTH=${mechanism}`)) {
     return new ImapUrlError(
       'CREDENTIALS_REQUIRED',
-      `The credentials for ${host} allow no ${mechanism === '*' ? '' : `${mechanism} `}login; add a password or an ` +
-        'access token, or list GSSAPI, EXTERNAL or a mechanism of your own in credentials.mechanisms.',
+      `The credentials for ${host} allow no ${mechanism === '*' ? '' : `${mechanism} `}login`,
+      { remedy: 'secret' },
     );
   }
   if (mechanism === '*' && !state.encrypted && offers(state, 'LOGINDISABLED') && offers(state, 'STARTTLS')) {

@@ -14,7 +14,7 @@ export type UrlFetchItem = 'BINARY' | 'BODYPARTSTRUCTURE';
 /** Refuses a signed URL that no server would take. */
 export function checkSignature({ token, expires }: UrlAuth): void {
   if (token === undefined) {
-    throw new ImapUrlError('INVALID_URL', 'The URL has ;URLAUTH= but no token; get one with signImapUrl.');
+    throw new ImapUrlError('INVALID_URL', 'The URL has ;URLAUTH= but no token', { remedy: 'sign' });
   }
   if (expires !== undefined && parseDateTime(expires) < Date.now()) {
     throw new ImapUrlError('URLAUTH_EXPIRED', `The signed URL expired at ${expires}; have its owner sign it again.`);

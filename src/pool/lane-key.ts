@@ -22,6 +22,7 @@ export function laneKey(access: Access): string {
     access.secure,
     access.dial.host,
     access.dial.port,
+    access.proxy && JSON.stringify(access.proxy),
     access.trusted,
     access.mechanism,
     access.identity,

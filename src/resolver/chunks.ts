@@ -4,10 +4,7 @@ import type { Chunks } from '../mime/transfer-decoding.js';
 import type { Range } from '../plan/fetch.js';
 
 export function tooLarge(maxBytes: number): ImapUrlError {
-  return new ImapUrlError(
-    'TOO_LARGE',
-    `The result is past maxBytes (${maxBytes} bytes); stream it, or raise maxBytes.`,
-  );
+  return new ImapUrlError('TOO_LARGE', `The result is past the limit of ${maxBytes} bytes`, { remedy: 'maxBytes' });
 }
 
 /** All the chunks in one Buffer with memory of its own. */

@@ -1,4 +1,4 @@
-import type { Envelope } from '../connection/headers.js';
+import type { Envelope } from '../mime/envelope.js';
 import { listOf, numberOf, textOf } from '../connection/tokens.js';
 import { invalidOption } from '../errors.js';
 import type { ListOptions } from '../options.js';
@@ -70,7 +70,7 @@ async function* mailboxPages(target: Target, { offset, limit }: Paging): AsyncGe
 
 async function* messagePages(target: Target<ImapMailboxUrl>, paging: Paging): AsyncGenerator<MessageEntry[]> {
   const uids = await chooseUids(target, paging);
-  const { decodeEnvelope } = await import('../connection/headers.js');
+  const { readEnvelope } = await import('../mime/envelope.js');
   const prefix = messageUrlPrefix(target);
   for (let start = 0, size = FIRST_PAGE; start < uids.length; start += size, size = Math.min(2 * size, MAX_PAGE)) {
     const page = [...uids.subarray(start, start + size)];
@@ -87,7 +87,7 @@ async function* messagePages(target: Target<ImapMailboxUrl>, paging: Paging): As
         // \Recent belongs to a connection, not to the message.
         flags: listOf(row.get('FLAGS')).flatMap((flag) => textOf(flag)?.match(/^(?!\\Recent$).+/i)?.[0] ?? []),
         internalDate: new Date(textOf(row.get('INTERNALDATE'))?.replace(/(\d)-(\w+)-/, '$1 $2 ') ?? NaN),
-        envelope: decodeEnvelope(row.get('ENVELOPE')),
+        envelope: readEnvelope(row.get('ENVELOPE')) ?? {},
       };
     });
   }

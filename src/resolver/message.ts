@@ -60,10 +60,7 @@ export class Message {
   }
 
   noPart(name = this.section): never {
-    throw new ImapUrlError(
-      'PART_NOT_FOUND',
-      `Message ${this.uid} has no part ${name}; describeImapUrl lists its parts.`,
-    );
+    throw new ImapUrlError('PART_NOT_FOUND', `Message ${this.uid} has no part ${name}`, { remedy: 'describe' });
   }
 
   gone(): never {

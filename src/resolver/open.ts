@@ -38,7 +38,7 @@ export function isSigned(target: Target): boolean {
 }
 
 export function wrongKind(call: string, wanted: string): never {
-  throw new ImapUrlError('INVALID_URL', `${call} takes ${wanted}.`);
+  throw new ImapUrlError('INVALID_URL', `takes ${wanted}.`, { subject: { kind: 'call', name: call } });
 }
 
 export async function openContent(target: Target): Promise<Content> {

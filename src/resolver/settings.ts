@@ -1,6 +1,7 @@
 import { type Address, addressKey, type Policy } from '../auth/access.js';
 import { checkCredentials } from '../auth/credentials.js';
 import { parseHostPattern } from '../auth/host-pattern.js';
+import { parseProxy } from '../auth/proxy.js';
 import { invalidOption } from '../errors.js';
 import { MIB } from '../limits.js';
 import type { Credentials, CredentialsProvider, ResolveOptions, ResolverOptions } from '../options.js';
@@ -36,7 +37,10 @@ const MAX_BUFFER_BYTES = 2 ** 31 - 2;
 
 const POOL_KEYS = ['maxConnections', 'maxTotalConnections', 'maxQueued', 'idleTimeout'];
 /** These are checked by the one call that takes each. */
-const CALL_KEYS = ['order', 'offset', 'limit', 'method', 'headers', 'access', 'expires', 'capabilities'];
+const CALL_KEYS = [
+  ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'inlineImages', 'maxBodyBytes'],
+  ...['method', 'headers', 'render', 'access', 'expires', 'capabilities'],
+];
 
 type Apply = (value: never, settings: Settings, key: string) => unknown;
 
@@ -60,6 +64,7 @@ const OPTIONS: Record<keyof ResolveOptions, Apply> = {
   },
   publicOnly: (value, settings, key) => flag(value, settings, key) || settings.publicOnly,
   connectTo: parseConnectTo,
+  proxy: parseProxy,
   decode: flag,
   signal: expect('an AbortSignal', (value: AbortSignal | null) => typeof value?.throwIfAborted === 'function'),
   timeout: expect('a number of milliseconds above 0', (value) => typeof value === 'number' && value > 0),

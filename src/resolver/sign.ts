@@ -52,7 +52,7 @@ function urlAuthOf({ access, expires }: Partial<SignOptions> = {}): UrlAuth {
   if (expires === undefined) return { access };
   const text: unknown = expires instanceof Date ? expires.toJSON()?.replace(/\.\d+Z$/, 'Z') : expires;
   if (typeof text !== 'string' || Number.isNaN(parseDateTime(text))) {
-    invalidOption('expires', "must be a Date, or a string such as '2030-01-31T12:00:00Z'");
+    invalidOption('expires', "must be a date, such as '2030-01-31T12:00:00Z'");
   }
   return { access, expires: text };
 }

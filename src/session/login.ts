@@ -51,8 +51,6 @@ function loginRefused(session: Session, status: Status): Error {
   if (status.result === 'NO' && isServerTrouble(status)) {
     return session.refusal(status, 'SERVER_REFUSED', `${host} takes no login now; try again later.`);
   }
-  const message = credentials
-    ? `${host} refused the login of ${credentials.user}; check the credentials.`
-    : `${host} refused an anonymous login; name a user in the URL and pass credentials.`;
-  return session.refusal(status, 'AUTH_FAILED', message);
+  const problem = `${host} refused ${credentials ? `the login of ${credentials.user}` : 'an anonymous login'}`;
+  return session.refusal(status, 'AUTH_FAILED', problem, undefined, credentials ? 'checkCredentials' : 'namedUser');
 }

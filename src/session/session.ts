@@ -7,6 +7,7 @@ import type { ResolveOptions } from '../options.js';
 import { planCapability, planLogout } from '../plan/login.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
+import type { Remedy } from '../remedies.js';
 import { Referral } from './referral.js';
 import { referralIn, says } from './refusals.js';
 
@@ -89,11 +90,17 @@ export class Session {
     return offers(this.state, capability);
   }
 
-  refusal(status: Status, code: ImapUrlErrorCode, message: string, referral = referralIn(status)): ImapUrlError {
+  refusal(
+    status: Status,
+    code: ImapUrlErrorCode,
+    message: string,
+    referral = referralIn(status),
+    remedy?: Remedy,
+  ): ImapUrlError {
     const serverText = this.connection.words(status.text);
     return referral
       ? new Referral(referral, code, message, serverText)
-      : new ImapUrlError(code, message, { serverText });
+      : new ImapUrlError(code, message, { serverText, remedy });
   }
 
   /** Says LOGOUT if no command is running (RFC 2683 section 3.1.2), and closes without waiting for the answer. */

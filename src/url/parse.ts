@@ -54,7 +54,7 @@ function toSpan(url: ImapUrlInput, strict: boolean): Span {
 function parseAbsolute(span: Span, strict: boolean): ImapUrl {
   const [start, scheme = '', authority = ''] =
     (strict ? /^(imap:\/\/)([^/?]*)/i : /^(imaps?:\/\/)([^/?]*)/i).exec(span.text) ??
-    fail(span, `start the URL with imap://${strict ? '' : ' or imaps://'}, or give a base for a reference`);
+    fail(span, `the scheme is not imap${strict ? '' : ' or imaps'}`, 0, 'base');
   const imaps = scheme.length === 'imaps://'.length;
   const { server, password } = parseServer({ text: authority, at: span.at + scheme.length }, imaps, strict);
 

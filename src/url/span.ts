@@ -1,4 +1,5 @@
 import { ImapUrlError } from '../errors.js';
+import type { Remedy } from '../remedies.js';
 
 /** A piece of a URL that knows where it stands, so that an error can point at it without quoting the URL. */
 export interface Span {
@@ -15,6 +16,10 @@ export function splitAt(span: Span, index: number, separatorLength = 1): [Span, 
   return index < 0 ? [span] : [slice(span, 0, index), slice(span, index + separatorLength)];
 }
 
-export function fail(span: Span, problem: string, offset = 0): never {
-  throw new ImapUrlError('INVALID_URL', `Invalid IMAP URL at character ${span.at + offset + 1}: ${problem}.`);
+export function fail(span: Span, problem: string, offset = 0, remedy?: Remedy): never {
+  throw new ImapUrlError(
+    'INVALID_URL',
+    `Invalid IMAP URL at character ${span.at + offset + 1}: ${problem}${remedy ? '' : '.'}`,
+    { remedy },
+  );
 }

@@ -123,7 +123,7 @@ describe('sign', () => {
   test.each([
     [[], /required option '--access/],
     [['--access', 'user'], /--access must be 'user\+NAME'/],
-    [['--access', 'authuser', '--expires', 'soon'], /--expires must be a string such as/],
+    [['--access', 'authuser', '--expires', 'soon'], /--expires must be a date, such as/],
   ])('refuses %j', async (flags, reason) => {
     await fails(['sign', ...flags, `${suite.server.url}/gray-council/;UID=20`], 2, reason);
   });

@@ -156,7 +156,7 @@ describe('options', () => {
     for (const each of [urls[0], urls[1], `${urls[1]}/;PARTIAL=1`, `${urls[0]}/;PARTIAL=0.5000`]) {
       await failure(resolve(each, { maxBytes: 4999 }), 'TOO_LARGE', /maxBytes/);
     }
-    await failure(resolve(url, { maxBytes: 10 }), 'TOO_LARGE', /maxBytes \(10 bytes\)/);
+    await failure(resolve(url, { maxBytes: 10 }), 'TOO_LARGE', /limit of 10 bytes.*maxBytes/);
   });
 
   test('an abort rejects with its reason, before or during the call', async () => {

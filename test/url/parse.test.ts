@@ -182,7 +182,7 @@ describe('an error names the spot and the fix', () => {
     ['imap://', /expected a host/],
     ['imap://::1/', /IPv6 address in brackets/],
     ['imap://a\\b/', /expected a host/],
-    ['http://h/', /character 1: start the URL with imap:\/\//],
+    ['http://h/', /character 1: .*start the URL with imap:\/\//],
     ['/INBOX', /give a base/],
     [42, /must be a string/],
   ])('%j', async (text, reason) => {

@@ -1,0 +1,1 @@
+export { decodeEnvelope as readEnvelope, type Envelope, type MailAddress } from '../connection/headers.js';

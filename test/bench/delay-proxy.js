@@ -1,9 +1,9 @@
-// node delay-proxy.js PORT: a proxy that adds a 20 ms round trip. It has a process of its own, so that it takes no
+// node delay-proxy.js PORT MILLISECONDS: a proxy that adds a round trip. It has a process of its own, so that it takes no
 // time from the contenders' thread.
 import { connect } from 'node:net';
 import { listen } from '../support/proxy.js';
 
-const later = (work) => setTimeout(work, 10);
+const later = (work) => setTimeout(work, Number(process.argv[3]) / 2);
 
 const proxy = await listen((client, track) => {
   later(() => {

@@ -1,7 +1,7 @@
 // npm run bench -- [group ...]
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { attachmentMessage, plainMessage } from '../support/messages.js';
@@ -11,6 +11,10 @@ import { SCALE } from './scale.js';
 import { SMALL, SPEED } from './speed.js';
 
 const GROUPS = { ...SPEED, ...SCALE };
+// Each of these stores its own mail.
+for (const file of readdirSync(new URL('groups', import.meta.url))) {
+  Object.assign(GROUPS, (await import(`./groups/${file}`)).default);
+}
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
 if (!chosen.every((name) => name in GROUPS)) throw new Error(`The groups are ${Object.keys(GROUPS).join(', ')}.`);
 const needs = (...names) => names.some((name) => chosen.includes(name));
@@ -24,8 +28,8 @@ const mdboxServer = await startServer(options);
 const folder = mkdtempSync(join(tmpdir(), 'imap-url-bench-'));
 const proxies = [];
 
-async function delayed(port) {
-  proxies.push(fork(new URL('delay-proxy.js', import.meta.url), [port]));
+async function delayed(port, roundTrip = 20) {
+  proxies.push(fork(new URL('delay-proxy.js', import.meta.url), [port, roundTrip]));
   return (await once(proxies.at(-1), 'message'))[0];
 }
 
@@ -71,7 +75,7 @@ try {
   const farTls = { ...near, port: await delayed(tlsServer.tlsPort), ca: tlsServer.ca, caFile: join(folder, 'ca.pem') };
   writeFileSync(farTls.caFile, farTls.ca);
   const farUsers = Object.entries(users).map(([user, password]) => ({ ...far, user, password }));
-  for (const name of chosen) await GROUPS[name]({ server, near, mdbox, far, farTls, farUsers });
+  for (const name of chosen) await GROUPS[name]({ server, near, mdbox, far, farTls, farUsers, delayed });
 } finally {
   for (const proxy of proxies) proxy.disconnect();
   rmSync(folder, { recursive: true });

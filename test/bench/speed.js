@@ -1,5 +1,5 @@
 import { batched, curl, floor, imapflow, nodeImap, ours } from './clients.js';
-import { alone, median, MIB, race, report, round, target } from './measure.js';
+import { MIB, race, report, round, target } from './measure.js';
 
 export const SMALL = 4096;
 const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);
@@ -131,14 +131,5 @@ export const SPEED = {
         return count;
       });
     }
-  },
-
-  async import() {
-    const names = { ours: 'imap-url', 'imap-url/url': 'imap-url/url', imapflow: 'imapflow' };
-    const times = mapValues(names, () => []);
-    for (let count = 0; count < 9; count++) {
-      for (const name in names) times[name].push((await alone('import', names[name])).milliseconds);
-    }
-    report('Import, in a new process (ours loads imapflow at its first connection)', mapValues(times, median));
   },
 };

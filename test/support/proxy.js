@@ -36,10 +36,13 @@ export async function startProxy(targetPort, { record = true } = {}) {
     proxy.mostOpen = Math.max(proxy.mostOpen, links.size);
     client.on('data', (chunk) => {
       if (record) wires.push(chunk.toString('latin1'));
+      if (link.answered) proxy.roundTrips++;
+      link.answered = false;
       upstream.write(chunk);
     });
     upstream.on('data', (chunk) => {
       proxy.bytes += chunk.length;
+      link.answered = true;
       if (proxy.tamper) proxy.tamper(chunk, link);
       else client.write(chunk);
       link.received += chunk.length;
@@ -54,6 +57,8 @@ export async function startProxy(targetPort, { record = true } = {}) {
     links,
     connections: 0,
     mostOpen: 0,
+    /** How often a client wrote after the server had, on the same connection. */
+    roundTrips: 0,
     bytes: 0,
     tamper: undefined,
     /** All that clients sent, as a byte string. */
@@ -62,7 +67,7 @@ export async function startProxy(targetPort, { record = true } = {}) {
     commands: () => [...wires.join('').matchAll(/^[0-9A-F]{1,6} (?!LOGOUT)(.*)\r$/gm)].map((match) => match[1]),
     reset() {
       wires = [];
-      Object.assign(proxy, { connections: 0, mostOpen: links.size, bytes: 0, tamper: undefined });
+      Object.assign(proxy, { connections: 0, mostOpen: links.size, roundTrips: 0, bytes: 0, tamper: undefined });
     },
   });
 }

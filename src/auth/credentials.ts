@@ -1,15 +1,27 @@
 import { invalidOption } from '../errors.js';
 import type { Credentials, CredentialsRequest, SaslMechanism } from '../options.js';
+import { spellingCheck } from '../spelling.js';
 import { passwords } from '../url/hidden.js';
 import { isPort } from '../url/host.js';
 import type { ImapUrl } from '../url/types.js';
 import { matchesHost, parseHostPattern } from './host-pattern.js';
 import { isBuiltIn } from './mechanisms/index.js';
 
+// An entry may be a whole user record, whose other fields must not be taken for slips.
+const checkSafeguards = /* @__PURE__ */ spellingCheck(
+  'credentials.',
+  ['host', 'port', 'user', 'authzid', 'mechanisms'],
+  ['post', 'sort', 'part', 'sport', 'authid', 'authuid', 'authcid', 'auth0id', 'mechanics'],
+);
+const checkSecrets = /* @__PURE__ */ spellingCheck('credentials.', ['password', 'accessToken']);
+
 /** Checks the caller's credentials, and gives a copy whose host is normalized. */
 export function checkCredentials(given: Credentials): Credentials {
   if (typeof given !== 'object' || given === null) invalidOption('credentials', 'must be { host, user, password }');
   const { port, user, password, accessToken, authzid, mechanisms } = given;
+  checkSafeguards(given);
+  // An entry that has a way to log in loses nothing by a field such as `access_token`.
+  if ((password ?? accessToken ?? mechanisms) === undefined) checkSecrets(given);
   const host = parseHostPattern(given.host, 'credentials.host');
   if (port !== undefined && !isPort(port)) invalidOption('credentials.port', 'must be a number from 1 to 65535');
   if (!user) invalidOption('credentials.user', 'is required');

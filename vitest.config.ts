@@ -4,6 +4,8 @@ import { defineConfig } from 'vitest/config';
 const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.meta.url));
 
 export default defineConfig({
+  // The default leaves out .cts.
+  oxc: { include: /\.c?ts$/ },
   resolve: {
     alias: [
       { find: '#testing-internals', replacement: source('testing/internal.ts') },

@@ -1,6 +1,5 @@
 // npm run demo -- [URL]
 import { createResolver, ImapUrlError } from 'imap-url';
-import { printable } from '../dist/cli/printable.js';
 import { startServer } from './support/servers/index.js';
 
 const HOSTS = ['minbari.example.org', 'psicorp.example.org'];
@@ -21,7 +20,7 @@ const indent = (mark, text) =>
   console.log(
     text
       .split(/\r?\n/)
-      .map((line) => `  ${mark} ${printable(line)}`)
+      .map((line) => `  ${mark} ${line.replace(/(?!\t)\p{Control}/gu, '\ufffd')}`)
       .join('\n'),
   );
 

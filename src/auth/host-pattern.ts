@@ -1,6 +1,6 @@
-import { createRequire } from 'node:module';
 import { invalidOption } from '../errors.js';
 import { normalizeHost, unbracketHost } from '../url/host.js';
+import loadPublicSuffixes from './public-suffixes.cjs';
 
 let tldts: typeof import('tldts') | undefined;
 
@@ -14,8 +14,7 @@ export function parseHostPattern(pattern: unknown, option: string): string {
   }
   if (!wildcard) return withoutRootDot(host);
 
-  // Loaded on first need, since it holds the whole public suffix list.
-  tldts ??= createRequire(import.meta.url)('tldts') as typeof import('tldts');
+  tldts ??= loadPublicSuffixes();
   const { hostname, isIp } = tldts.parse(host);
   // Judged on a name under the pattern, as the list has rules such as "*.compute.amazonaws.com".
   const owner = tldts.getDomain(`x--x.${hostname}`, { allowPrivateDomains: true });

@@ -40,4 +40,6 @@ export {
   type ImapUrlParts,
   parseImapUrl,
   type ParseOptions,
+  type SearchQuery,
+  withImapSearch,
 } from './url/index.js';

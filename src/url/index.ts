@@ -1,6 +1,7 @@
 export { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 export { formatImapUrl } from './format.js';
 export { parseImapUrl } from './parse.js';
+export type { SearchQuery } from './search-query.js';
 export type {
   ImapMailboxUrl,
   ImapMessageUrl,
@@ -10,3 +11,4 @@ export type {
   ImapUrlParts,
   ParseOptions,
 } from './types.js';
+export { withImapSearch } from './with-search.js';

@@ -1,4 +1,4 @@
-export function imapdConfig(home, { servername, mechanisms, certificate, hidden = [], config }) {
+export function imapdConfig(home, { servername, mechanisms, certificate, hidden = [], saslauthd, config }) {
   const settings = {
     servername,
     configdirectory: `${home}/config`,
@@ -20,6 +20,11 @@ export function imapdConfig(home, { servername, mechanisms, certificate, hidden 
     sasl_pwcheck_method: 'auxprop',
     sasl_auxprop_plugin: 'sasldb',
     sasl_sasldb_path: `${home}/sasldb`,
+    ...(saslauthd && {
+      sasl_pwcheck_method: 'saslauthd',
+      sasl_saslauthd_path: saslauthd,
+      sasl_sasldb_path: `${home}/no-sasldb`,
+    }),
     sasl_mech_list: mechanisms.join(' '),
     ...(hidden.length > 0 && { suppress_capabilities: hidden.join(' ') }),
     ...(certificate && {

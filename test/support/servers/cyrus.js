@@ -1,22 +1,23 @@
-import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import * as internal from '#testing-internals';
 import { imapdConfig, masterConfig } from './cyrus-config.js';
 import { mailboxNamesOf } from './fixtures.js';
 import { quoteMailbox, withSession } from './imap-session.js';
-import { installed } from './install/cache.js';
+import { installed, libraryPath } from './install/cache.js';
 import { run } from './run.js';
+import { withSystemAccounts } from './system-accounts.js';
 
 const ADMINISTRATOR = ['cyrus', 'cyrus-password'];
 
 export async function launchCyrus(sandbox, options) {
-  const { users, certificate, kerberos, capabilities, binary, fixtures } = options;
+  const { users, certificate, kerberos, capabilities, binary, fixtures, hashed } = options;
   const root = installed('cyrus');
   const programs = `${root}/usr/lib/cyrus/bin`;
   const home = sandbox.path('cyrus');
   if (certificate) chmodSync(certificate.keyFile, 0o644);
   const env = {
-    LD_LIBRARY_PATH: `${root}/usr/lib/${(await run(['uname', '-m'])).trim()}-linux-gnu:${root}/usr/lib/cyrus`,
+    LD_LIBRARY_PATH: libraryPath(root, 'cyrus'),
     CYRUS_USER: 'nobody',
     ...(kerberos && { KRB5_CONFIG: kerberos.config, KRB5_KTNAME: kerberos.keytab, KRB5RCACHETYPE: 'none' }),
   };
@@ -54,7 +55,8 @@ export async function launchCyrus(sandbox, options) {
   const hidden = offered.filter((name) =>
     capabilities ? !capabilities.includes(name) : name === 'BINARY' && binary === false,
   );
-  sandbox.write('imapd.conf', imapdConfig(home, { ...options, servername, hidden }));
+  const saslauthd = hashed && (await startSaslauthd(sandbox, users));
+  sandbox.write('imapd.conf', imapdConfig(home, { ...options, servername, hidden, saslauthd }));
 
   return {
     port: ports[0],
@@ -75,6 +77,15 @@ export async function launchCyrus(sandbox, options) {
       }
     },
   };
+}
+
+/** Cyrus's own database holds passwords as they are. This checks them against hashes. Gives its socket. */
+async function startSaslauthd(sandbox, users) {
+  const isolated = await withSystemAccounts(sandbox, users);
+  const socket = sandbox.path('run/mux');
+  const command = isolated(['saslauthd', '-d', '-a', 'shadow', '-n', '1', '-m', sandbox.path('run')]);
+  await sandbox.start({ name: 'saslauthd', command, isReady: () => existsSync(socket) });
+  return socket;
 }
 
 function withParents(names) {

@@ -32,6 +32,13 @@ export async function openSession({ host, port }) {
   return { greeting: await readLine(), run, close: () => socket.destroy() };
 }
 
+/** Whether a server on this loopback port has `text` in its greeting. */
+export async function greets(port, text) {
+  const session = await openSession({ host: '127.0.0.1', port }).catch(() => undefined);
+  session?.close();
+  return session?.greeting.includes(text) ?? false;
+}
+
 /** Logs in, gives `work` the session's `run`, and logs out. */
 export async function withSession(address, user, password, work) {
   const { run, close } = await openSession(address);

@@ -2,14 +2,25 @@ import * as internal from '#testing-internals';
 import { ImapFlow } from 'imapflow';
 import { createTokenIssuer } from './access-tokens.js';
 import { createClientCertificate } from './client-certificate.js';
+import { launchCourier } from './courier.js';
 import { launchCyrus } from './cyrus.js';
 import { launchDovecot } from './dovecot.js';
+import { hashDovecotPasswords } from './dovecot-hashes.js';
 import { defaultPasswords, fixtureMessages, loadFixtures } from './fixtures.js';
+import { launchHoodiecrow } from './hoodiecrow.js';
 import { fillMailbox, withSession } from './imap-session.js';
 import { startKerberos } from './kerberos.js';
+import { launchMailutils } from './mailutils.js';
 import { useRunning } from './running.js';
 
-const launchers = { dovecot: launchDovecot, dovecot24: launchDovecot, cyrus: launchCyrus };
+const launchers = {
+  dovecot: launchDovecot,
+  dovecot24: launchDovecot,
+  cyrus: launchCyrus,
+  courier: launchCourier,
+  mailutils: launchMailutils,
+  hoodiecrow: launchHoodiecrow,
+};
 const HOSTNAMES = ['minbari.example.org', 'psicorp.example.org'];
 
 /**
@@ -23,7 +34,11 @@ const HOSTNAMES = ['minbari.example.org', 'psicorp.example.org'];
  * - `mechanisms`: the SASL list. OAuth brings `accessToken`, GSSAPI `kerberos`; EXTERNAL needs `tls`.
  * - `urlauth`: turns URLAUTH on in Dovecot. Cyrus always has it.
  * - `binary: false` hides BINARY, and `capabilities` replaces the list.
+ * - `hashed`: the server holds only hashes, so mechanisms that need the password itself fail.
  * - `config`: more configuration, in the server's own format.
+ *
+ * Courier, Mailutils and hoodiecrow need `fixtures: false`, and take only `users` beside it. The first two always hold
+ * hashes.
  */
 export async function startServer(options = {}) {
   const { kind = process.env.IMAP_SERVER ?? 'dovecot', tls = false, fixtures = true, config = '' } = options;
@@ -34,8 +49,10 @@ export async function startServer(options = {}) {
   const passwordOf = (user) => users[user] ?? 'anonymous@imap-url.invalid';
   const sandbox = new internal.Sandbox();
   const clients = [];
+  let launched;
   const stop = async () => {
     for (const client of clients) client.close();
+    await launched?.close?.();
     await sandbox.remove();
   };
 
@@ -56,8 +73,9 @@ export async function startServer(options = {}) {
       fixtures,
       config,
     };
-    const launched = address ? useRunning(address, options) : await launchers[kind](sandbox, resolved);
+    launched = address ? useRunning(address, options) : await launchers[kind](sandbox, resolved);
     const { loader, restart, setUidValidity } = launched;
+    if (options.hashed && kind.startsWith('dovecot')) await hashDovecotPasswords(sandbox).then(restart);
     const session = (user, work) => withSession(loader, user, passwordOf(user), work);
     if (fixtures && !address) await loadFixtures([...Object.keys(users), 'anonymous'], session, setUidValidity);
     return {
@@ -70,6 +88,7 @@ export async function startServer(options = {}) {
       accessToken: tokens?.accessToken,
       clientCertificate: (user) => createClientCertificate(sandbox, certificate, user),
       log: () => sandbox.log(),
+      path: (...names) => sandbox.path(...names),
       restart,
       bulk: (user, mailbox, count, makeRaw) => session(user, (run) => fillMailbox(run, mailbox, count, makeRaw)),
       async admin(user = 'alice') {

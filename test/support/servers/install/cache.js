@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { machine } from 'node:os';
 import { join } from 'node:path';
 
 // Not under root's home: Cyrus runs its programs as nobody.
@@ -10,4 +11,9 @@ export const cachePath = (name) => join(cache, name);
 export function installed(name) {
   if (existsSync(cachePath(name))) return cachePath(name);
   throw new Error(`${cachePath(name)} is missing. Run: node test/support/setup.js interop`);
+}
+
+/** The LD_LIBRARY_PATH for packages unpacked in `root`. `folders` are their own, under /usr/lib. */
+export function libraryPath(root, ...folders) {
+  return [`${machine()}-linux-gnu`, ...folders].map((folder) => join(root, 'usr/lib', folder)).join(':');
 }

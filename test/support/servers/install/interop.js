@@ -13,12 +13,23 @@ const PACKAGES = [
   // What Cyrus's master and imapd load.
   'libical3 libicu72 libjansson4 libldap-2.5-0 libpcre3 libpq5 libsqlite3-0 libwrap0 libxapian30 libxml2 libzephyr4',
   'libsasl2-modules libsasl2-modules-gssapi-mit sasl2-bin',
+  // What Courier and Mailutils load, beside those.
+  'libgdbm6 libglib2.0-0 libgnutls30 libgsasl18 libidn12 libltdl7 libnsl2 libpam-modules libunistring2',
 ].flatMap((line) => line.split(' '));
+
+// Their packages conflict with Dovecot's, or bring a mail transport and services, so they are not installed.
+const UNPACKED = {
+  cyrus: 'cyrus-common cyrus-imapd',
+  courier: 'courier-imap courier-base courier-authlib libcourier-unicode4 gamin libgamin0',
+  mailutils: 'mailutils-imap4d libmailutils9 libmariadb3',
+};
 
 export function installInterop() {
   if (!isRoot || !hasProgram('apt-get')) throw new Error('The interop tests need root on Debian 12: they use chroot.');
   installSystemPackages(missingPackages(PACKAGES));
-  cached('cyrus', 'Unpacking Cyrus', unpackCyrus);
+  for (const [name, packages] of Object.entries(UNPACKED)) {
+    cached(name, `Unpacking ${packages}`, (folder) => unpack(packages.split(' '), folder));
+  }
   cached('trixie', 'Installing Debian 13 with Dovecot 2.4', bootstrapTrixie);
   cached('kerberos', 'Compiling the kerberos npm package', compileKerberos);
 
@@ -42,10 +53,9 @@ function cached(name, activity, fill) {
   renameSync(partial, folder);
 }
 
-/** Cyrus's package conflicts with Dovecot's, so it cannot be installed. */
-function unpackCyrus(folder) {
+function unpack(packages, folder) {
   debianMirror();
-  run(['apt-get', 'download', 'cyrus-common', 'cyrus-imapd'], { cwd: folder });
+  run(['apt-get', 'download', ...packages], { cwd: folder });
   for (const archive of readdirSync(folder)) {
     run(['dpkg', '--extract', archive, '.'], { cwd: folder });
     rmSync(join(folder, archive));

@@ -1,9 +1,11 @@
-import { lookup } from 'node:dns';
-import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
 import * as tls from 'node:tls';
-import { type Access, notPublic } from '../auth/access.js';
-import { isLoopbackAddress, isPublicAddress } from '../auth/addresses.js';
+import type { Access, Address } from '../auth/access.js';
+import { isLoopbackAddress } from '../auth/addresses.js';
 import { withoutRootDot } from '../auth/host-pattern.js';
+import { type Proxy, staysOnMachine } from '../auth/proxy.js';
+import { ImapUrlError } from '../errors.js';
+import { raceAddresses } from './address-race.js';
 
 export interface Dialled {
   socket: Socket;
@@ -11,23 +13,36 @@ export interface Dialled {
   loopback: boolean;
 }
 
-/** No socket keeps the process alive. A call's own timer does, for as long as the call waits. */
-export async function dial({ dial: { host, port }, publicOnly }: Access, signal: AbortSignal): Promise<Dialled> {
-  const socket = connect({ host, port, noDelay: true, lookup: publicOnly ? lookupPublic : undefined }).unref();
-  signal.addEventListener('abort', () => socket.destroy());
-  await ready(socket, 'connect');
-  return { socket, loopback: isLoopbackAddress(socket.remoteAddress ?? '') };
+/** An abort destroys the socket. No socket keeps the process alive: a call's own timer does, while the call waits. */
+export async function dial({ dial: to, proxy, publicOnly }: Access, signal: AbortSignal): Promise<Dialled> {
+  const socket = await (proxy
+    ? connectThrough(proxy, to, publicOnly, signal)
+    : connectDirectly(to, publicOnly, signal));
+  return { socket, loopback: isLoopbackAddress(socket.remoteAddress ?? '') && (!proxy || staysOnMachine(to.host)) };
 }
 
-/** The socket dials the very addresses that are judged here, so a second look-up cannot swap them. */
-const lookupPublic: LookupFunction = (host, options, callback) => {
-  lookup(host, { ...options, all: true }, (error, found) => {
-    const addresses = error ? [] : found.filter(({ address }) => isPublicAddress(address));
-    if (!addresses[0]) callback(error ?? notPublic(host), []);
-    else if (options.all) callback(null, addresses);
-    else callback(null, addresses[0].address, addresses[0].family);
+function connectDirectly({ host, port }: Address, publicOnly: boolean, signal: AbortSignal): Promise<Socket> {
+  return raceAddresses(host, publicOnly, signal, async (address, signal) => {
+    const socket = connect({ host: address, port, noDelay: true }).unref();
+    signal.addEventListener('abort', () => socket.destroy());
+    await ready(socket, 'connect');
+    return socket;
   });
-};
+}
+
+/** The proxy looks the name up, unless `publicOnly` has to judge the address. It then gets that very address. */
+async function connectThrough(proxy: Proxy, to: Address, publicOnly: boolean, signal: AbortSignal): Promise<Socket> {
+  const { openTunnel } = await import('./tunnel.js');
+  const attempt = async (host: string, signal: AbortSignal): Promise<Socket> => {
+    const socket = await connectDirectly(proxy, false, signal).catch((cause: NodeJS.ErrnoException) => {
+      const what = `Could not connect to the proxy ${proxy.host}, port ${proxy.port} (${cause.code ?? cause.message})`;
+      throw new ImapUrlError('CONNECTION_FAILED', `${what}; check both, and that it runs.`, { cause });
+    });
+    await openTunnel(socket, proxy, { host, port: to.port });
+    return socket;
+  };
+  return publicOnly ? raceAddresses(to.host, true, signal, attempt) : attempt(to.host, signal);
+}
 
 /** Starts TLS. The certificate must be for the URL's host, wherever `connectTo` leads. */
 export function secure(socket: Socket, access: Access): tls.TLSSocket {

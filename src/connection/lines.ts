@@ -1,4 +1,6 @@
+import { hasCode } from '../errors.js';
 import type { Bytes } from './bytes.js';
+import { repair } from './repair.js';
 import { type Token, tokenize } from './tokens.js';
 
 /** A line such as `A1 NO [NONEXISTENT] No such mailbox` (RFC 3501 section 7.1). */
@@ -23,7 +25,10 @@ export interface Data {
   number?: number;
   /** The byte string after the name. */
   rest(): string;
+  /** Throws `PROTOCOL_ERROR` if quotes or parentheses are broken. */
   tokens(): Token[];
+  /** The same for a sound line, and a best guess for a broken one: never use it for content. Throws only at a limit. */
+  repairedTokens(): Token[];
 }
 
 export type Line = Status | Data | { kind: 'continuation'; text: string } | { kind: 'unknown'; text: string };
@@ -54,12 +59,21 @@ export function classifyLine(line: string, literals: readonly Bytes[]): Line {
   if (data) {
     const start = data[0].length;
     const name = data[2]?.toUpperCase() ?? '';
+    const tokens = (): Token[] => tokenize(line, start, literals, name === 'FETCH');
     return {
       kind: 'data',
       name,
       number: data[1] === undefined ? undefined : Number(data[1]),
       rest: () => line.slice(start),
-      tokens: () => tokenize(line, start, literals, name === 'FETCH'),
+      tokens,
+      repairedTokens() {
+        try {
+          return tokens();
+        } catch (error) {
+          if (!hasCode(error, 'PROTOCOL_ERROR')) throw error;
+          return repair(line, start, literals, name === 'FETCH');
+        }
+      },
     };
   }
   const text = line.slice(0, MAX_STATUS_BYTES).replace(/^\0+/, '');

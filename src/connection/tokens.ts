@@ -8,9 +8,11 @@ import { lineTooLarge, malformed } from './failures.js';
 /** An atom, a string's bytes, NIL, or a list. */
 export type Token = string | Bytes | null | Token[];
 
-const ATOM = /[^ ()"]+/y;
+/** Some servers put no space before a literal, or between flags. */
+export const ATOM = /\\[^ ()"\\]+(?=\\\w)|[^ ()"]+?(?=[ ()"]|~?\{\d+\}\r?\n|$)/y;
+export const LITERAL = /~?\{\d+\}\r?\n/y;
 const SECTION_START = /(?:BODY|BINARY)(?:\.SIZE|\.PEEK)?\[/iy;
-const LITERAL = /~?\{\d+\}\r?\n/y;
+const SECTION_END_BEFORE_NIL = /\](?:<\d+>)?(?=NIL[ )])/iy;
 
 /**
  * Reads the data of an untagged reply from `start` on. `line` is a byte string from which the literals' bytes have
@@ -36,11 +38,10 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
 
   function quoted(): string {
     const from = position + 1;
-    for (position = from; line[position] !== '"'; position += line[position] === '\\' ? 2 : 1) {
-      if (position >= line.length) malformed('a quoted string is not closed');
-    }
-    const inner = line.slice(from, position++);
-    return inner.includes('\\') ? inner.replace(/\\(["\\])/g, '$1') : inner;
+    const end = closingQuote(line, from);
+    if (end === line.length) malformed('a quoted string is not closed');
+    position = end + 1;
+    return unescapeQuoted(line.slice(from, end));
   }
 
   /** The rest of an item such as `BODY[HEADER.FIELDS ("From")]<0>`, which is one atom. */
@@ -53,7 +54,7 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
       if (text.length > LIMITS.urlLength) malformed('a section is longer than any URL');
     }
     const from = position;
-    take(ATOM);
+    if (!take(SECTION_END_BEFORE_NIL)) take(ATOM);
     return text + line.slice(from, position);
   }
 
@@ -75,19 +76,41 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
       list = open.pop() ?? malformed('a parenthesis closes no list');
     } else if (character === '"') {
       list.push(new Bytes([Buffer.from(quoted(), 'latin1')]));
+      // The quote was part of the value, and to read on would shift every field after it.
+      if (!' ()'.includes(line.charAt(position))) malformed('a quoted string runs into the next item');
     } else if ((character === '{' || character === '~') && take(LITERAL)) {
       list.push(literal());
     } else if (hasSections && open.length === 1 && take(SECTION_START)) {
       list.push(line.slice(from, position) + section());
     } else {
       take(ATOM);
-      const atom = line.slice(from, position);
-      list.push(atom.length === 3 && atom.toUpperCase() === 'NIL' ? null : atom);
+      list.push(atomOf(line.slice(from, position)));
     }
   }
   if (open.length > 0) malformed('a list is not closed');
   if (nextLiteral < literals.length) malformed('a literal stands where none can');
   return list;
+}
+
+/** The place of the first quote from `from` on that is not escaped, or the line's length. */
+export function closingQuote(line: string, from: number): number {
+  let at = from;
+  while (at < line.length && line[at] !== '"') at += line[at] === '\\' ? 2 : 1;
+  return Math.min(at, line.length);
+}
+
+export function unescapeQuoted(inner: string): string {
+  return inner.includes('\\') ? inner.replace(/\\(["\\])/g, '$1') : inner;
+}
+
+export function atomOf(text: string): Token {
+  return text.length === 3 && text.toUpperCase() === 'NIL' ? null : text;
+}
+
+/** An atom or a string as a byte string, one character for each byte. */
+export function rawOf(token: Token | undefined): string | undefined {
+  if (token instanceof Bytes) return token.joined().toString('latin1');
+  return typeof token === 'string' ? token : undefined;
 }
 
 /** An atom or a string as text. Mail that is not UTF-8 is most often Latin-1. */

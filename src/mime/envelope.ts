@@ -1,1 +1,99 @@
-export { decodeEnvelope as readEnvelope, type Envelope, type MailAddress } from '../connection/headers.js';
+import { rawOf, type Token } from '../connection/tokens.js';
+import { splitAddresses } from './address-header.js';
+import { type AddressFields, type MailAddress, toAddresses } from './addresses.js';
+import { parseDate } from './date.js';
+import { decodeRaw, decodeWords, trimBytes, unfold } from './words.js';
+
+export type { MailAddress };
+
+export interface Envelope {
+  /** Absent when the header is missing or is no date. */
+  date?: Date;
+  subject?: string;
+  from?: MailAddress[];
+  sender?: MailAddress[];
+  replyTo?: MailAddress[];
+  to?: MailAddress[];
+  cc?: MailAddress[];
+  bcc?: MailAddress[];
+  inReplyTo?: string;
+  messageId?: string;
+}
+
+/** The headers that make an envelope, in ENVELOPE's order. */
+export const ENVELOPE_FIELDS = 'Date Subject From Sender Reply-To To Cc Bcc In-Reply-To Message-ID'.split(' ');
+
+const ADDRESS_KEYS = ['from', 'sender', 'replyTo', 'to', 'cc', 'bcc'] as const;
+/** The host that a server writes where it gave up on a header. */
+const GAVE_UP = /^\.?SYNTAX[_-]ERROR\.?$/;
+
+/** Undefined where fields may have shifted or been lost, so that only the message's headers can tell. */
+export function readEnvelope(token: Token | undefined): Envelope | undefined {
+  if (!Array.isArray(token) || token.length !== ENVELOPE_FIELDS.length) return undefined;
+  const texts = [token[0], token[1], token[8], token[9]];
+  const lists = token.slice(2, 8).map(readAddressList);
+  if (!texts.every(isString) || !lists.every((list) => list !== undefined)) return undefined;
+  return toEnvelope(texts.map(rawOf), lists);
+}
+
+/** The envelope of a header block, which may go on into a body. */
+export function envelopeFromHeaders(header: Buffer): Envelope {
+  const headers = readHeaders(header);
+  const values = ENVELOPE_FIELDS.map((name) => headers.get(name.toLowerCase()) ?? []);
+  const lists = values.slice(2, 8).map((lines) => lines.flatMap(splitAddresses));
+  // As in ENVELOPE, Sender and Reply-To default to From.
+  const filled = lists.map((list, index) => (index <= 2 && list.length === 0 ? (lists[0] ?? []) : list));
+  return toEnvelope(
+    [0, 1, 8, 9].map((index) => values[index]?.[0]),
+    filled,
+  );
+}
+
+function readHeaders(header: Buffer): Map<string, string[]> {
+  const headers = new Map<string, string[]>();
+  const [block = ''] = header.toString('latin1').split(/(?:^|\n)\r?\n/, 1);
+  for (const line of unfold(block).split('\n')) {
+    const colon = line.indexOf(':');
+    if (colon < 0) continue;
+    const name = trimBytes(line.slice(0, colon)).toLowerCase();
+    const values = headers.get(name) ?? [];
+    values.push(trimBytes(line.slice(colon + 1)));
+    headers.set(name, values);
+  }
+  return headers;
+}
+
+/** An atom where a string belongs is the rest of a value that was cut short. */
+function isString(token: Token | undefined): boolean {
+  return typeof token === 'object' && !Array.isArray(token);
+}
+
+function readAddressList(token: Token): AddressFields[] | undefined {
+  if (!Array.isArray(token)) return token === null || token.length === 0 ? [] : undefined;
+  const list: AddressFields[] = [];
+  for (const address of token) {
+    if (address === null) continue;
+    if (!Array.isArray(address) || address.length !== 4 || !address.every(isString)) return undefined;
+    const fields = { name: rawOf(address[0]), mailbox: rawOf(address[2]), host: rawOf(address[3]) };
+    if (fields.host && GAVE_UP.test(fields.host)) return undefined;
+    list.push(fields);
+  }
+  return list;
+}
+
+function toEnvelope(
+  [written, subject, inReplyTo, messageId]: (string | undefined)[],
+  lists: AddressFields[][],
+): Envelope {
+  const envelope: Envelope = {};
+  const date = written && parseDate(written);
+  if (date) envelope.date = date;
+  if (subject) envelope.subject = decodeWords(subject);
+  ADDRESS_KEYS.forEach((key, index) => {
+    const addresses = toAddresses(lists[index] ?? []);
+    if (addresses.length > 0) envelope[key] = addresses;
+  });
+  if (inReplyTo) envelope.inReplyTo = decodeRaw(unfold(inReplyTo)).trim();
+  if (messageId) envelope.messageId = decodeRaw(unfold(messageId)).trim();
+  return envelope;
+}

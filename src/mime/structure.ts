@@ -1,9 +1,9 @@
-import { decodeParameters } from '../connection/headers.js';
 import { malformed } from '../connection/failures.js';
 import { listOf, numberOf, textOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { sectionName } from '../url/section.js';
+import { readParameters } from './parameters.js';
 import type { Part } from './part.js';
 
 /** Reads a BODYSTRUCTURE (RFC 3501 section 7.4.2), and numbers its parts as section 6.4.5 does. */
@@ -35,7 +35,7 @@ function readPart(body: Token | undefined, section: string, parent: string, dept
     const size = children.reduce((sum, child) => sum + child.size, 0);
     const type = `multipart/${lower(subtype) || 'mixed'}`;
     return describe(
-      { section, type, parameters: decodeParameters(parameters), encoding: '7bit', size, children },
+      { section, type, parameters: readParameters(parameters), encoding: '7bit', size, children },
       disposition,
     );
   }
@@ -49,7 +49,7 @@ function readPart(body: Token | undefined, section: string, parent: string, dept
     {
       section,
       type,
-      parameters: decodeParameters(parameters),
+      parameters: readParameters(parameters),
       encoding: lower(encoding) || '7bit',
       size: numberOf(size) ?? 0,
       children: isMessage ? [readMessageBody(rest[1], section, depth + 1)] : [],
@@ -65,7 +65,7 @@ function readPart(body: Token | undefined, section: string, parent: string, dept
 
 function describe(part: Part, disposition: Token | undefined): Part {
   const [kind, parameters] = listOf(disposition);
-  const filename = decodeParameters(parameters).filename || part.parameters.name;
+  const filename = readParameters(parameters).filename || part.parameters.name;
   const name = textOf(kind)?.toLowerCase();
   if (name) part.disposition = name;
   if (filename) part.filename = filename;

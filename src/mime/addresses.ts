@@ -1,0 +1,75 @@
+import { decodeRaw, decodeWords, trimBytes } from './words.js';
+
+export interface MailAddress {
+  /** Empty if the sender gave none. */
+  name: string;
+  /** Empty if the sender gave none, as in `Mailer Daemon <>`. It may lack a domain, as `root` does. */
+  address: string;
+  /** The name of the group that it stands in, such as `Team` for `Team: a@example.org;`. */
+  group?: string;
+}
+
+/**
+ * An address as ENVELOPE has it, in byte strings. Without a host it starts a group, and without a mailbox as well it
+ * ends one (RFC 3501 section 7.4.2).
+ */
+export interface AddressFields {
+  name?: string;
+  mailbox?: string;
+  host?: string;
+}
+
+/** What servers write for a piece that the sender left out. */
+const PLACEHOLDER =
+  /^(?:MISSING_(?:MAILBOX|DOMAIN)|\.MISSING-HOST-NAME\.|unspecified-domain|missing-(?:user|domain|host)(?:-name)?)$/;
+const NEEDS_QUOTES = /[\0- "(),:;<>@[\\\]]/;
+const QUOTED = /^".*"$/s;
+
+export function toAddresses(list: readonly AddressFields[]): MailAddress[] {
+  const addresses: MailAddress[] = [];
+  // Some servers give `root` no host either, so only its end shows that a group has begun.
+  let start: { at: number; name: string } | undefined;
+  for (const { name, mailbox, host } of list) {
+    if (host !== undefined || mailbox !== undefined || name) {
+      if (host === undefined && !name) start = { at: addresses.length, name: mailbox ?? '' };
+      const address = toAddress(name ?? '', mailbox ?? '', host ?? '');
+      if (address.name || address.address) addresses.push(address);
+    } else if (start) {
+      const group = decodeName(start.name);
+      const members = addresses.splice(start.at).slice(group ? 1 : 0);
+      // A group without members, such as `undisclosed-recipients:;`, still says something.
+      if (group && members.length === 0) members.push({ name: group, address: '' });
+      for (const member of members) addresses.push(group ? { ...member, group } : member);
+      start = undefined;
+    }
+  }
+  return addresses;
+}
+
+function toAddress(name: string, mailbox: string, host: string): MailAddress {
+  const local = PLACEHOLDER.test(mailbox) ? '' : mailbox;
+  const domain = PLACEHOLDER.test(host) ? '' : host;
+  if (domain) {
+    const bracketed = local.startsWith('<') && domain.endsWith('>');
+    const address = bracketed ? `${local.slice(1)}@${domain.slice(0, -1)}` : `${quoteLocal(local)}@${domain}`;
+    return { name: decodeName(name), address: decodeRaw(address) };
+  }
+  // The name and the address have changed places.
+  if (!host && /^<[^<>]+>$/.test(name) && local)
+    return { name: decodeName(local), address: decodeRaw(name.slice(1, -1)) };
+  // Words without a domain are a name.
+  if (!name && /^=\?| /.test(local)) return { name: decodeName(local), address: '' };
+  return { name: decodeName(name), address: decodeRaw(local) };
+}
+
+/** Servers take the quotes off, without which `"a,b@y.test"@x.test` would read as other addresses. */
+function quoteLocal(local: string): string {
+  if (!NEEDS_QUOTES.test(local)) return local;
+  const isQuoted = QUOTED.test(local) && !/["\\]/.test(local.slice(1, -1).replace(/\\./gs, ''));
+  return isQuoted ? local : `"${local.replace(/["\\]/g, '\\$&')}"`;
+}
+
+function decodeName(raw: string): string {
+  const name = decodeWords(trimBytes(raw));
+  return /^"[^"]+"$/.test(name) ? name.slice(1, -1) : name;
+}

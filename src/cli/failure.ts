@@ -4,7 +4,7 @@ import { reword } from './advice.js';
 import { printable } from './printable.js';
 
 export const USAGE_EXIT_CODE = 2;
-const BUG_EXIT_CODE = 1;
+export const BUG_EXIT_CODE = 1;
 const FILE_EXIT_CODE = 4;
 
 /** The tens tell the kind: connection, login, what the URL names, the server, our own limits. */

@@ -3,7 +3,6 @@ import { credentialsInUrl, credentialsRequest, signedAccess } from '../auth/cred
 import { type Credentials, type ImapUrl, ImapUrlError } from '../index.js';
 import type { Flags } from './flags.js';
 import { printable } from './printable.js';
-import { promptHidden } from './prompt.js';
 
 export interface Login {
   /** Names the user of `-u`, if the given URL named none. */
@@ -56,6 +55,7 @@ export class Logins {
 
   async #ask(user: string, server: ImapUrl): Promise<string> {
     const account = `${addressKey(server)} ${user}`;
+    const { promptHidden } = await import('./prompt.js');
     const password =
       this.#typed.get(account) ??
       (await promptHidden(printable(`Password for ${user} at ${server.host}: `))) ??

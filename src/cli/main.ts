@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-import { describeFailure, overMaxTime } from './failure.js';
+import { letGoOfTerminal } from './ending.js';
+import { BUG_EXIT_CODE, describeFailure, overMaxTime } from './failure.js';
 import type { Flags } from './flags.js';
 import { createProgram } from './program.js';
 import { clearProgress } from './progress.js';
@@ -18,6 +19,8 @@ program.hook('preAction', () => {
   const { maxTime } = program.opts<Flags>();
   if (maxTime) setTimeout(() => process.exit(report(overMaxTime(maxTime))), maxTime).unref();
 });
+// Node reports a crash only after this event.
+process.on('exit', (code) => code === BUG_EXIT_CODE || letGoOfTerminal());
 // A message that cannot be shown must not change the exit code.
 process.stderr.on('error', () => {});
 

@@ -3,11 +3,11 @@ import { constants, createWriteStream, openSync, rmSync, type Stats } from 'node
 import { access, chmod, realpath, rename, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { beforeEnd } from './ending.js';
 import { FileError } from './failure.js';
 
 type Chunks = AsyncIterable<Buffer>;
 
-const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** These may lead to a regular file, but one that the shell has open. */
 const DESCRIPTOR = /^\/dev\/(?:stderr$|fd\/)|^\/proc\/self\/fd\//;
 
@@ -53,21 +53,4 @@ async function replaceFile(chunks: Chunks, path: string, existing: Stats | undef
   await pipeline(chunks, createWriteStream(temporary, { fd: openSync(temporary, 'wx', mode) }));
   if (mode !== undefined) await chmod(temporary, mode);
   await rename(temporary, path);
-}
-
-function beforeEnd(cleanUp: () => void): void {
-  const tryCleanUp = (): void => {
-    try {
-      cleanUp();
-    } catch {
-      // The failure that ends the run is the one to report.
-    }
-  };
-  process.once('exit', tryCleanUp);
-  for (const signal of ENDING_SIGNALS) {
-    process.once(signal, () => {
-      tryCleanUp();
-      process.kill(process.pid, signal);
-    });
-  }
 }

@@ -1,7 +1,11 @@
 import { openSync, writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { ReadStream } from 'node:tty';
+import { beforeEnd, endBy } from './ending.js';
 import { clearProgress } from './progress.js';
+import { lockPrompt } from './prompt-lock.js';
+
+const GUARD_INTERVAL = 2;
 
 /**
  * Asks on the controlling terminal, so the standard streams may all be redirected. Gives undefined where there is no
@@ -14,21 +18,37 @@ export async function promptHidden(question: string): Promise<string | undefined
   } catch {
     return undefined;
   }
+  const unlock = await lockPrompt();
   const input = new ReadStream(terminal);
   // With no output, readline edits the line and echoes nothing.
   const editor = createInterface({ input, terminal: true });
+  const callOff = beforeEnd(() => input.setRawMode(false));
+  const stopGuarding = guardModes();
   clearProgress();
   writeSync(terminal, question);
   const answer = await new Promise<string | undefined>((resolve) => {
     editor.once('line', resolve).once('close', () => resolve(undefined));
-    // In raw mode Ctrl-C is only a key.
-    editor.once('SIGINT', () => {
-      input.setRawMode(false);
-      process.kill(process.pid, 'SIGINT');
-    });
+    // In raw mode Ctrl-C and Ctrl-Z are only keys. The second would leave half a password for the shell to echo.
+    editor.once('SIGINT', () => endBy('SIGINT')).on('SIGTSTP', () => {});
   });
+  stopGuarding();
   editor.close();
+  callOff();
   writeSync(terminal, '\n');
   input.destroy();
+  unlock();
   return answer;
+}
+
+/**
+ * Keeps the terminal's present modes. Any Node program in the pipeline turns the echo on as it exits, and nothing
+ * tells us. A stream that leaves raw mode sets the modes that it found, which for this one are raw too.
+ */
+function guardModes(): () => void {
+  const guard = new ReadStream(openSync('/dev/tty', 'r+')).setRawMode(true);
+  const timer = setInterval(() => guard.setRawMode(false).setRawMode(true), GUARD_INTERVAL);
+  return () => {
+    clearInterval(timer);
+    guard.destroy();
+  };
 }

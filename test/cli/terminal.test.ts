@@ -1,16 +1,18 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { useServer } from '../support/suite.js';
-import { holdAfter, noPassword, onTerminal, password, temporaryFolder, via } from './command.js';
+import { eventually, holdAfter, noPassword, onTerminal, password, temporaryFolder, via } from './command.js';
 
 const suite = useServer();
 const PROMPT = 'Password for alice at localhost: ';
-let small, large;
+let small, large, search;
 
 beforeAll(async () => {
-  [small, large] = (await suite.mailbox([plainMessage('small'), plainMessage('large', 3_000_000)])).urls;
+  const { url, urls } = await suite.mailbox([plainMessage('small'), plainMessage('large', 3_000_000)]);
+  [small, large, search] = [...urls, `${url}?SUBJECT%20small`];
 });
 
 async function answer(line, keys) {
@@ -29,6 +31,42 @@ test.each([
   expect(stdout.replaceAll('\r', '')).toBe(
     `${PROMPT}\n${String(plainMessage('small')).replaceAll('\r', '').repeat(2)}`,
   );
+});
+
+const prompts = (count) => new RegExp(`(?:${PROMPT}.*){${count}}`, 's');
+
+test.each([
+  ['one after the other', () => `imap_url '${search}' | imap_url -`],
+  ['at once', () => `imap_url '${search}' | imap_url '${small}' -`],
+])('two runs of a pipeline that ask %s take turns, and echo nothing', async (_, line) => {
+  const terminal = onTerminal(`${line()}; stty -a`, noPassword);
+  for (const count of [1, 2]) {
+    await terminal.shows(prompts(count));
+    // Slowly, so that the other run has its chances to take a key or to end.
+    for (const key of `${password}\r`) await setTimeout(30, terminal.stdin.write(key));
+  }
+  const { stdout } = await terminal.ended;
+  expect(stdout).toMatch(/Body of small.*\secho\s/s);
+  expect(stdout).not.toContain(password.slice(-3));
+});
+
+test("a run that ends leaves the terminal's modes to the rest of the pipeline", async () => {
+  const rest = 'read -r first; stty -echo < /dev/tty; cat > /dev/null; stty -a < /dev/tty';
+  const { stdout } = await onTerminal(`imap_url '${large}' | { ${rest}; }`).ended;
+  expect(stdout).toMatch(/\s-echo\s/);
+});
+
+test('the prompt turns the echo off again when another program turns it on', async () => {
+  const folder = temporaryFolder();
+  const [asked, quiet] = [join(folder, 'asked'), join(folder, 'quiet')];
+  const wait = (condition) => `until ${condition}; do sleep 0.05; done`;
+  const meddler = `${wait(`[ -e '${asked}' ]`)}; stty sane 2>&-; ${wait(`stty -a | grep -q ' -echo '`)}; : > '${quiet}'`;
+  const terminal = onTerminal(`{ ${meddler}; } | imap_url '${small}'`, noPassword);
+  await terminal.shows(PROMPT);
+  writeFileSync(asked, '');
+  await eventually(() => expect(existsSync(quiet)).toBe(true));
+  terminal.stdin.write(`${password}\r`);
+  expect((await terminal.ended).stdout).toMatch(new RegExp(`^${PROMPT}\\s+From:`));
 });
 
 test('URLs that are typed do not compete with the prompt', async () => {

@@ -24,10 +24,8 @@ process.on('exit', (code) => code === BUG_EXIT_CODE || letGoOfTerminal());
 // A message that cannot be shown must not change the exit code.
 process.stderr.on('error', () => {});
 
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   const exitCode = report(error);
   // Standard input and the look-ahead may still be busy, so only what has been written is waited for.
   process.stdout.write('', () => process.exit(exitCode));
-}
+});

@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import { Command, Option } from 'commander';
 import { parseConnectTo } from './connect-to.js';
 import { USAGE_EXIT_CODE, usageLine } from './failure.js';
@@ -6,12 +5,13 @@ import { type Flags, parseCount, parseSeconds, parseUser } from './flags.js';
 import { fetchJob, type Job, listJob, parseJob, partsJob, planJob, signJob } from './jobs.js';
 import { run } from './run.js';
 
-const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+/** The build defines it. */
+declare const PACKAGE_VERSION: string;
 
 export function createProgram(): Command {
   const program = new Command('imap-url')
     .description('Write what IMAP URLs name to standard output: a message, a part, or a list of URLs.')
-    .version(version)
+    .version(PACKAGE_VERSION)
     .option('-u, --user <user[:password]>', 'log in; the password defaults to IMAP_URL_PASSWORD or a prompt', parseUser)
     .option('--oauth2-bearer <token>', 'log in with an OAuth 2 access token')
     .option('-o, --output <file>', 'write to a file, which appears only on success')

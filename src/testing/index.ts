@@ -1,3 +1,3 @@
 export { startDovecot, type DovecotOptions } from './start-dovecot.js';
 export type { AppendOptions, TestServer } from './test-server.js';
-export { waitForImapUrl } from './wait.js';
+export { waitForImapUrl, type WaitOptions } from './wait.js';

@@ -2,5 +2,6 @@ export { createCertificate } from './certificate.js';
 export { Dovecot } from './dovecot.js';
 export { greetsOn, listenOnFreePorts, portReleased } from './listening.js';
 export { searchPath } from './programs.js';
+export { parseAddress } from './running.js';
 export { Sandbox } from './sandbox.js';
-export { createTestServer, parseAddress } from './test-server.js';
+export { createTestServer } from './test-server.js';

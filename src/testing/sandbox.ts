@@ -40,7 +40,8 @@ export class Sandbox {
     // Servers started by root do their work as another user.
     if (process.getuid?.() === 0) chmodSync(this.directory, 0o711);
     this.#watchdog.unref();
-    (this.#watchdog.stdin as Socket).on('error', () => {}).unref();
+    // Under Bun this is no socket, and does not keep the process alive.
+    (this.#watchdog.stdin.on('error', () => {}) as Partial<Socket>).unref?.();
   }
 
   path(...names: string[]): string {

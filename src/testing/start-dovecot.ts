@@ -1,8 +1,11 @@
 import { ImapUrlError } from '../errors.js';
+import { spellingCheck } from '../spelling.js';
 import { createCertificate } from './certificate.js';
 import { Dovecot } from './dovecot.js';
+import { type RunningOptions, useRunning } from './running.js';
 import { Sandbox } from './sandbox.js';
-import { createTestServer, parseAddress, type TestServer } from './test-server.js';
+import { addSmtp } from './smtp.js';
+import { createTestServer, type TestServer } from './test-server.js';
 
 export interface DovecotOptions {
   /** Names and passwords. Default: `{ alice: 'alice-password' }`. */
@@ -17,29 +20,47 @@ export interface DovecotOptions {
   config?: string;
   /** The Dovecot program. Default: `dovecot`, on the PATH or in a usual `sbin` folder. */
   executable?: string;
+  /** Whether to take mail over SMTP too, at `server.smtp`. It needs the package smtp-server. Default false. */
+  smtp?: boolean;
   /**
-   * Starts nothing, and uses the server at `address` (`'127.0.0.1:4143'`), which must already have the `users`.
-   * URLs name `localhost` on the standard ports, and `connectTo` maps those to `address` and `tlsAddress`.
-   * `ca` is the authority of its certificate, in PEM. Only `users` and `mailboxes` apply beside this option.
+   * Starts no Dovecot, and uses this one, which must already have the `users`. URLs name `localhost` on the standard
+   * ports, and `connectTo` maps those. Only `users`, `mailboxes` and `smtp` apply beside this option.
    */
-  running?: { address: string; tlsAddress?: string; ca?: string };
+  running?: RunningOptions;
 }
 
+const KEYS = ['users', 'mailboxes', 'mechanisms', 'tls', 'config', 'executable', 'smtp', 'running'];
+const checkSpelling = /* @__PURE__ */ spellingCheck('', KEYS);
+
 /** Starts a throwaway Dovecot on loopback. It installs nothing, and does not outlive this process. */
+export function startDovecot(
+  options: DovecotOptions & { smtp: true },
+): Promise<TestServer & Required<Pick<TestServer, 'smtp'>>>;
+export function startDovecot(options?: DovecotOptions): Promise<TestServer>;
 export async function startDovecot(options: DovecotOptions = {}): Promise<TestServer> {
-  const { users = { alice: 'alice-password' }, mailboxes, running, tls = true, config = '' } = options;
-  const { mechanisms = ['PLAIN', 'LOGIN', 'ANONYMOUS'], executable = 'dovecot' } = options;
+  checkSpelling(options);
+  const { users = { alice: 'alice-password' }, mailboxes, running, smtp } = options;
   const names = Object.keys(users);
   if (names.length === 0 || names.some((name) => !/^[^#:\s\0][^:\s\0]*$/.test(name))) {
     throw new ImapUrlError('INVALID_OPTION', 'users needs at least one name, with no space, colon or leading #.');
   }
-  if (running) return useRunning(running, users, mailboxes);
+  const server = await (running ? useRunning(running, users, mailboxes) : launch(options, users));
+  try {
+    return smtp ? await addSmtp(server, names) : server;
+  } catch (error) {
+    await server.stop();
+    throw error;
+  }
+}
 
+async function launch(options: DovecotOptions, users: Record<string, string>): Promise<TestServer> {
+  const { mailboxes, tls = true, config = '' } = options;
+  const { mechanisms = ['PLAIN', 'LOGIN', 'ANONYMOUS'], executable = 'dovecot' } = options;
   const sandbox = new Sandbox();
   try {
     const certificate = tls ? await createCertificate(sandbox) : undefined;
-    const launch = { executable, users, mechanisms, certificate, config: () => config };
-    const { server, loader } = await Dovecot.launch(sandbox, launch);
+    const wanted = { executable, users, mechanisms, certificate, config: () => config };
+    const { server, loader } = await Dovecot.launch(sandbox, wanted);
     return await createTestServer({
       users,
       mailboxes,
@@ -53,21 +74,4 @@ export async function startDovecot(options: DovecotOptions = {}): Promise<TestSe
     await sandbox.remove();
     throw error;
   }
-}
-
-function useRunning(
-  { address, tlsAddress, ca }: NonNullable<DovecotOptions['running']>,
-  users: Record<string, string>,
-  mailboxes?: string[],
-): Promise<TestServer> {
-  return createTestServer({
-    users,
-    mailboxes,
-    port: 143,
-    tlsPort: tlsAddress ? 993 : undefined,
-    ca,
-    connectTo: { 'localhost:143': address, ...(tlsAddress && { 'localhost:993': tlsAddress }) },
-    loader: parseAddress(address),
-    stop: () => Promise.resolve(),
-  });
 }

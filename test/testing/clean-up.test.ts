@@ -13,7 +13,7 @@ const accounts = { 'the current user': {}, ...(process.getuid() === 0 && { 'an o
 
 // Prints the URL of a message, and the process groups that the kit has started.
 const START = `
-  const server = await startDovecot();
+  const server = await startDovecot({ smtp: true });
   const url = await server.append('INBOX', 'Subject: hello\\r\\n\\r\\nHello\\r\\n');
   const processes = child_process.execFileSync('ps', ['-A', '-o', 'ppid=,pgid=,pid='], { encoding: 'utf8' });
   const rows = processes.trim().split('\\n').map((line) => line.trim().split(/ +/).map(Number));

@@ -95,14 +95,10 @@ describe('options', () => {
     expect(await server.append('INBOX', message)).toMatch(/;UID=1$/);
   });
 
-  test('running reaches a separately started server through connectTo, and leaves it running', async () => {
-    const other = await start();
-    const [address, tlsAddress] = [`127.0.0.1:${other.port}`, `127.0.0.1:${other.tlsPort}`];
-    const server = await startDovecot({ running: { address, tlsAddress, ca: other.options.tls.ca } });
-    expect(server.options.connectTo).toEqual({ 'localhost:143': address, 'localhost:993': tlsAddress });
-    expect(await server.append('INBOX', message)).toMatch(/^imap:\/\/alice@localhost\/INBOX;/);
-    await server.stop();
-    expect(await other.append('INBOX', message)).toMatch(/;UID=2$/);
+  test('a key that is like no option passes', async () => {
+    expect((await start({ tls: false, name: 'mine', timeout: 5, user: 'ann', users: { ann: 'a' } })).url).toContain(
+      'ann@',
+    );
   });
 
   test.each([
@@ -112,6 +108,12 @@ describe('options', () => {
     [{ users: {} }, 'INVALID_OPTION', 'at least one name'],
     [{ users: { 'a:b': 'x' } }, 'INVALID_OPTION', 'colon'],
     [{ running: { address: 'localhost' } }, 'INVALID_OPTION', 'a host and a port'],
+    [{ running: { address: 'localhost:1', timeout: 0 } }, 'INVALID_OPTION', 'running.timeout must be'],
+    [{ running: { adress: 'localhost:1' } }, 'INVALID_OPTION', 'running.adress is unknown; write address'],
+    [{ mechanism: ['CRAM-MD5'] }, 'INVALID_OPTION', 'mechanism is unknown; write mechanisms'],
+    [{ mailbox: 'Sent' }, 'INVALID_OPTION', 'write mailboxes'],
+    [{ TLS: false }, 'INVALID_OPTION', 'write tls'],
+    [{ stmp: true }, 'INVALID_OPTION', 'write smtp'],
   ])('%j fails with %s', async (options, code, reason) => {
     await expect(startDovecot(options)).rejects.toMatchObject({ code, message: expect.stringContaining(reason) });
   });

@@ -1,3 +1,4 @@
+import type { ConnectionOptions } from 'node:tls';
 import type { ImapFlow } from 'imapflow';
 import { ImapUrlError } from '../errors.js';
 
@@ -7,9 +8,8 @@ export interface LoaderLogin {
   port: number;
   user: string;
   password: string;
-  /** With an authority, STARTTLS is used where offered, and the certificate must name `servername`. */
-  ca: string | undefined;
-  servername: string;
+  /** With an authority, STARTTLS is used where offered. */
+  tls: ConnectionOptions;
 }
 
 interface ClientFailure extends Error {
@@ -21,6 +21,18 @@ interface ClientFailure extends Error {
 export function createMailboxes(login: LoaderLogin, mailboxes: string[]): Promise<void> {
   return withClient(login, {}, async (client) => {
     for (const mailbox of mailboxes) await client.mailboxCreate(mailbox);
+  });
+}
+
+export function emptyMailboxes(login: LoaderLogin): Promise<void> {
+  return withClient(login, {}, async (client) => {
+    for (const { path, flags } of await client.list()) {
+      if (flags.has('\\Noselect') || flags.has('\\NonExistent')) continue;
+      const { exists } = await client.mailboxOpen(path);
+      if (exists > 0 && !(await client.messageDelete('1:*'))) {
+        throw new ImapUrlError('SERVER_REFUSED', `Could not empty ${JSON.stringify(path)} of ${login.user}.`);
+      }
+    }
   });
 }
 
@@ -50,13 +62,13 @@ async function withClient<T>(
   options: { disableBinary?: boolean },
   work: (client: ImapFlow) => Promise<T>,
 ): Promise<T> {
-  const { host, port, user, password, ca, servername } = login;
+  const { host, port, user, password, tls } = login;
   const { ImapFlow } = await import('imapflow');
   const client = new ImapFlow({
     host,
     port,
     secure: false,
-    ...(ca ? { servername, tls: { ca } } : { doSTARTTLS: false }),
+    ...(tls.ca ? { servername: tls.servername, tls } : { doSTARTTLS: false }),
     auth: { user, pass: password },
     logger: false,
     disableAutoIdle: true,
@@ -75,7 +87,7 @@ async function withClient<T>(
     if (error instanceof ImapUrlError) throw error;
     const { authenticationFailed, responseText, message } = error as ClientFailure;
     const code = authenticationFailed ? 'AUTH_FAILED' : responseText ? 'SERVER_REFUSED' : 'CONNECTION_FAILED';
-    throw new ImapUrlError(code, `Could not load mail for ${user} at ${host}:${port}: ${responseText ?? message}`);
+    throw new ImapUrlError(code, `Could not change the mail of ${user} at ${host}:${port}: ${responseText ?? message}`);
   } finally {
     client.close();
   }

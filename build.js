@@ -34,20 +34,17 @@ await Promise.all([
   // esbuild cannot split CommonJS, so there the entry points share code by staying in separate files.
   build({ ...common, ...commonJs, entryPoints: sources('.ts'), outdir: 'dist/cjs' }),
   build({ ...common, ...commonJs, entryPoints: sources('.cts'), outdir: 'dist/cjs', outExtension: { '.js': '.cjs' } }),
+  // The command shares its process with nobody, so it has a copy of its own, in the form that starts soonest.
   build({
     ...bundled,
-    format: 'esm',
-    splitting: true,
-    chunkNames: '../chunks/cli-[hash]',
-    plugins: [keepCommonJs],
+    ...commonJs,
     entryPoints: ['src/cli/main.ts'],
-    outdir: 'dist/cli',
-    outbase: 'src/cli',
+    outfile: 'dist/cli/main.js',
     define: { PACKAGE_VERSION: JSON.stringify(version) },
   }),
 ]);
 
-for (const folder of ['cjs']) writeFileSync(`dist/${folder}/package.json`, '{ "type": "commonjs" }\n');
+for (const folder of ['cjs', 'cli']) writeFileSync(`dist/${folder}/package.json`, '{ "type": "commonjs" }\n');
 // Both formats have the same types, so a value from one fits the other.
 for (const entry of PUBLIC_ENTRIES) {
   writeFileSync(

@@ -1,7 +1,7 @@
 import { LIMITS } from '../limits.js';
 import { Bytes } from './bytes.js';
 import { lineTooLarge } from './failures.js';
-import { ATOM, atomOf, closingQuote, LITERAL, type Token, unescapeQuoted } from './tokens.js';
+import { ATOM, atomOf, closingQuote, LITERAL, matchesAt, type Token, unescapeQuoted } from './tokens.js';
 
 const ITEM = '(?:UID|FLAGS|INTERNALDATE|ENVELOPE|MODSEQ|RFC822\\.SIZE|BODY(?:STRUCTURE)?) ';
 /** What may follow a string: lists, NILs and numbers, up to the next string, the next item or the end. */
@@ -28,24 +28,22 @@ export function repair(line: string, start: number, literals: readonly Bytes[], 
   // Both only move forward, so no text is searched twice.
   let [unescapedQuote, sensibleQuote] = [0, 0];
 
-  function matches(pattern: RegExp, at: number): boolean {
-    pattern.lastIndex = at;
-    return pattern.test(line);
-  }
-
   function take(pattern: RegExp): string {
-    if (!matches(pattern, position)) return '';
+    if (!matchesAt(pattern, line, position)) return '';
     return line.slice(position, (position = pattern.lastIndex));
   }
 
   function endsString(quote: number): boolean {
-    return quote >= lastQuote || matches(SEQUEL, quote + 1);
+    return quote >= lastQuote || matchesAt(SEQUEL, line, quote + 1);
   }
 
   function quoted(): string {
     const from = position + 1;
     if (unescapedQuote < from) unescapedQuote = closingQuote(line, from);
-    if (unescapedQuote < line.length && (endsString(unescapedQuote) || matches(NEXT_STRING, unescapedQuote + 1))) {
+    if (
+      unescapedQuote < line.length &&
+      (endsString(unescapedQuote) || matchesAt(NEXT_STRING, line, unescapedQuote + 1))
+    ) {
       position = unescapedQuote + 1;
       return unescapeQuoted(line.slice(from, unescapedQuote));
     }
@@ -55,13 +53,12 @@ export function repair(line: string, start: number, literals: readonly Bytes[], 
     // The server escapes nothing, so its backslashes are the value's own.
     const value = line.slice(from, sensibleQuote);
     // If that takes in other fields, the closing quote is missing.
-    let end = value.search(/ NIL[ )]|\n/);
+    let end = value.search(/ NIL[ )]| ?~?\{\d+\}\r?\n/);
     if (end < 0 && sensibleQuote < line.length) {
       position = sensibleQuote + 1;
       return value;
     }
     if (end < 0) end = value.length;
-    if (value[end] === '\n') end = Math.max(0, value.lastIndexOf('{', end));
     while (open.length > 1 && value[end - 1] === ')') end--;
     position = from + end;
     return value.slice(0, end);
@@ -69,7 +66,7 @@ export function repair(line: string, start: number, literals: readonly Bytes[], 
 
   function literal(): Token {
     const bytes = literals[nextLiteral++];
-    const overhang = matches(SEQUEL, position) ? '' : take(OVERHANG);
+    const overhang = matchesAt(SEQUEL, line, position) ? '' : take(OVERHANG);
     return bytes ? new Bytes([...bytes.pieces, Buffer.from(overhang, 'latin1')]) : null;
   }
 
@@ -94,7 +91,7 @@ export function repair(line: string, start: number, literals: readonly Bytes[], 
     } else if (take(LITERAL)) {
       list.push(literal());
     } else {
-      if (isFetch && open.length > 2 && matches(NEXT_ITEM, position)) open.length = 2;
+      if (isFetch && open.length > 2 && matchesAt(NEXT_ITEM, line, position)) open.length = 2;
       open.at(-1)?.push(atomOf(take(ATOM)));
     }
   }

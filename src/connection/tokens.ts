@@ -26,8 +26,7 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
   let nextLiteral = 0;
 
   function take(pattern: RegExp): boolean {
-    pattern.lastIndex = position;
-    if (!pattern.test(line)) return false;
+    if (!matchesAt(pattern, line, position)) return false;
     position = pattern.lastIndex;
     return true;
   }
@@ -77,7 +76,8 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
     } else if (character === '"') {
       list.push(new Bytes([Buffer.from(quoted(), 'latin1')]));
       // The quote was part of the value, and to read on would shift every field after it.
-      if (!' ()'.includes(line.charAt(position))) malformed('a quoted string runs into the next item');
+      if (!' ()'.includes(line.charAt(position)) && !matchesAt(LITERAL, line, position))
+        malformed('a quoted string runs into the next item');
     } else if ((character === '{' || character === '~') && take(LITERAL)) {
       list.push(literal());
     } else if (hasSections && open.length === 1 && take(SECTION_START)) {
@@ -90,6 +90,12 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
   if (open.length > 0) malformed('a list is not closed');
   if (nextLiteral < literals.length) malformed('a literal stands where none can');
   return list;
+}
+
+/** Tries a sticky pattern, whose `lastIndex` is then the end of the match. */
+export function matchesAt(pattern: RegExp, text: string, at: number): boolean {
+  pattern.lastIndex = at;
+  return pattern.test(text);
 }
 
 /** The place of the first quote from `from` on that is not escaped, or the line's length. */
@@ -105,6 +111,10 @@ export function unescapeQuoted(inner: string): string {
 
 export function atomOf(text: string): Token {
   return text.length === 3 && text.toUpperCase() === 'NIL' ? null : text;
+}
+
+export function isString(token: Token | undefined): boolean {
+  return token instanceof Bytes;
 }
 
 /** An atom or a string as a byte string, one character for each byte. */

@@ -20,10 +20,22 @@ export interface AddressFields {
 }
 
 /** What servers write for a piece that the sender left out. */
-const PLACEHOLDER =
-  /^(?:MISSING_(?:MAILBOX|DOMAIN)|\.MISSING-HOST-NAME\.|unspecified-domain|missing-(?:user|domain|host)(?:-name)?)$/;
+const PLACEHOLDER = /^(?:MISSING_MAILBOX|MISSING_DOMAIN|\.MISSING-HOST-NAME\.|unspecified-domain)$/;
+/** The host that a server writes where it gave up on a header. */
+const GAVE_UP = /^\.?SYNTAX[_-]ERROR\.?$/;
+const LOGIN_NAME = /^[a-z_][a-z\d_.+-]*$/;
 const NEEDS_QUOTES = /[\0- "(),:;<>@[\\\]]/;
 const QUOTED = /^".*"$/s;
+
+/**
+ * Whether the server stumbled on the header, and may have dropped some of it. Dovecot makes the same of
+ * `Ann [Sales] <ann@example.org>` as of `Ann`, so only a login name such as `root` is believed to have no domain.
+ */
+export function isGarbled({ mailbox, host }: AddressFields): boolean {
+  // A group whose name is lost.
+  if (host === undefined) return mailbox === '';
+  return PLACEHOLDER.test(host) ? !LOGIN_NAME.test(mailbox ?? '') : GAVE_UP.test(host) || host.includes('@');
+}
 
 export function toAddresses(list: readonly AddressFields[]): MailAddress[] {
   const addresses: MailAddress[] = [];

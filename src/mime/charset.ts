@@ -42,7 +42,7 @@ export function decodeText(bytes: Buffer, label: string | undefined): string {
   const marked = BYTE_ORDER_MARKS.find(([mark]) => start.startsWith(mark));
   if (marked) return iconv.decode(bytes, marked[1]);
 
-  const charset = label ? charsetOf(label) : '';
+  const charset = charsetOf(label);
   if (/^(?:utf16|utf32|ucs4)/.test(charset) && !(isUtf8(bytes) && bytes.includes('\r\n') && !bytes.includes(0))) {
     return iconv.decode(bytes, charset);
   }
@@ -54,8 +54,13 @@ export function decodeText(bytes: Buffer, label: string | undefined): string {
   return iconv.decode(bytes, page && bytes.some((byte) => byte >= 0x80 && byte < 0xa0) ? page : charset);
 }
 
+/** False for US-ASCII too, which says nothing of the bytes that need a label. */
+export function isKnownCharset(label: string | undefined): boolean {
+  return charsetOf(label) !== '';
+}
+
 /** A name that iconv-lite knows, `iso2022` or `hz`. Empty for an unknown label. */
-function charsetOf(label: string): string {
+function charsetOf(label = ''): string {
   const bare = (name: string): string => name.toLowerCase().replace(/^x-|[^a-z\d]/g, '');
   const given = label.slice(0, MAX_LABEL_LENGTH).replace(/["']/g, '').trim();
   const ours = (name: string): string | undefined => LABELS.find(([pattern]) => pattern.test(name))?.[1];

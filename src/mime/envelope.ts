@@ -1,6 +1,6 @@
-import { rawOf, type Token } from '../connection/tokens.js';
+import { isString, rawOf, type Token } from '../connection/tokens.js';
 import { splitAddresses } from './address-header.js';
-import { type AddressFields, type MailAddress, toAddresses } from './addresses.js';
+import { type AddressFields, isGarbled, type MailAddress, toAddresses } from './addresses.js';
 import { parseDate } from './date.js';
 import { decodeRaw, decodeWords, trimBytes, unfold } from './words.js';
 
@@ -24,15 +24,13 @@ export interface Envelope {
 export const ENVELOPE_FIELDS = 'Date Subject From Sender Reply-To To Cc Bcc In-Reply-To Message-ID'.split(' ');
 
 const ADDRESS_KEYS = ['from', 'sender', 'replyTo', 'to', 'cc', 'bcc'] as const;
-/** The host that a server writes where it gave up on a header. */
-const GAVE_UP = /^\.?SYNTAX[_-]ERROR\.?$/;
 
 /** Undefined where fields may have shifted or been lost, so that only the message's headers can tell. */
 export function readEnvelope(token: Token | undefined): Envelope | undefined {
   if (!Array.isArray(token) || token.length !== ENVELOPE_FIELDS.length) return undefined;
   const texts = [token[0], token[1], token[8], token[9]];
   const lists = token.slice(2, 8).map(readAddressList);
-  if (!texts.every(isString) || !lists.every((list) => list !== undefined)) return undefined;
+  if (!texts.every(isNString) || !lists.every((list) => list !== undefined)) return undefined;
   return toEnvelope(texts.map(rawOf), lists);
 }
 
@@ -49,6 +47,7 @@ export function envelopeFromHeaders(header: Buffer): Envelope {
   );
 }
 
+/** libmime's reader trims 0xA0 from a byte string, which cuts a character in two. */
 function readHeaders(header: Buffer): Map<string, string[]> {
   const headers = new Map<string, string[]>();
   const [block = ''] = header.toString('latin1').split(/(?:^|\n)\r?\n/, 1);
@@ -64,8 +63,8 @@ function readHeaders(header: Buffer): Map<string, string[]> {
 }
 
 /** An atom where a string belongs is the rest of a value that was cut short. */
-function isString(token: Token | undefined): boolean {
-  return typeof token === 'object' && !Array.isArray(token);
+function isNString(token: Token | undefined): boolean {
+  return token === null || isString(token);
 }
 
 function readAddressList(token: Token): AddressFields[] | undefined {
@@ -73,9 +72,9 @@ function readAddressList(token: Token): AddressFields[] | undefined {
   const list: AddressFields[] = [];
   for (const address of token) {
     if (address === null) continue;
-    if (!Array.isArray(address) || address.length !== 4 || !address.every(isString)) return undefined;
+    if (!Array.isArray(address) || address.length !== 4 || !address.every(isNString)) return undefined;
     const fields = { name: rawOf(address[0]), mailbox: rawOf(address[2]), host: rawOf(address[3]) };
-    if (fields.host && GAVE_UP.test(fields.host)) return undefined;
+    if (isGarbled(fields)) return undefined;
     list.push(fields);
   }
   return list;

@@ -17,6 +17,8 @@ export interface Part {
   disposition?: string;
   /** Without angle brackets, as a `cid:` link has it. */
   contentId?: string;
+  /** The Content-Location, a URL by which HTML in the message may refer to this part. */
+  location?: string;
   /** A multipart's parts, or an attached message's body. */
   children: Part[];
 }

@@ -1,13 +1,20 @@
 import type { Part } from './part.js';
+import { uudecode } from './uudecode.js';
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 /** Only quoted-printable made of nothing but spaces and "=" goes this far without a safe place to cut. */
 const MAX_HELD_BYTES = 65_536;
 
+const DECODERS = new Map<string, (chunks: Chunks) => AsyncGenerator<Buffer>>([
+  ['base64', decodeBase64],
+  ['quoted-printable', decodeQuotedPrintable],
+  ...['x-uuencode', 'uuencode', 'x-uuencoded', 'uuencoded', 'x-uue', 'uue'].map((name) => [name, uudecode] as const),
+]);
+
 /** A multipart has no encoding of its own, and an unknown encoding is left as it is. */
 export function isEncoded(part: Part): boolean {
-  return part.encoding === 'base64' || part.encoding === 'quoted-printable';
+  return DECODERS.has(part.encoding);
 }
 
 /**
@@ -18,8 +25,8 @@ export function binaryIsExact({ encoding, type }: Part): boolean {
   return encoding === 'base64' && !/^(?:text|message|multipart)\//.test(type);
 }
 
-export function decodeTransfer(chunks: Chunks, { encoding }: Part): AsyncGenerator<Buffer> {
-  return encoding === 'base64' ? decodeBase64(chunks) : decodeQuotedPrintable(chunks);
+export async function* decodeTransfer(chunks: Chunks, { encoding }: Part): AsyncGenerator<Buffer> {
+  yield* DECODERS.get(encoding)?.(chunks) ?? chunks;
 }
 
 async function* decodeBase64(chunks: Chunks): AsyncGenerator<Buffer> {

@@ -1,0 +1,56 @@
+/** The single values of a BODYSTRUCTURE. Servers pass on the quotes, comments and stray text that senders add. */
+
+import { rawOf, type Token } from '../connection/tokens.js';
+import { readParameters } from './parameters.js';
+import { decodeRaw, decodeWords } from './words.js';
+
+/** A token of RFC 2045 section 5.1, with nothing after it that could be more of it. */
+const WORD = /^[\s"']*([\w!#$%&*+.^`|~{}-]+)(?:$|[\s"';,(])/;
+const MAJOR_TYPE = /^(?:application|audio|font|image|message|model|video)$/;
+const USUAL_DISPOSITION = /^(?:inline|attachment)$/;
+
+function wordOf(raw = ''): string | undefined {
+  return WORD.exec(raw)?.[1]?.toLowerCase();
+}
+
+/** Undefined where nothing of a type is left. */
+export function readType(rawMajor = '', rawSubtype = ''): string | undefined {
+  const [major, subtype] = `${rawMajor}/${rawSubtype}`.split('/', 2).map((raw) => wordOf(raw));
+  if (major && subtype) return `${major}/${subtype}`;
+  const only = major ?? subtype;
+  if (only === undefined) return undefined;
+  if (only === 'multipart') return 'multipart/mixed';
+  if (only === 'text') return 'text/plain';
+  if (only === 'plain' || only === 'html') return `text/${only}`;
+  return `application/${MAJOR_TYPE.test(only) ? 'octet-stream' : only}`;
+}
+
+export function readEncoding(token: Token | undefined): string {
+  return wordOf(rawOf(token)?.replace(/^quoted[ _]printable/i, 'quoted-printable')) ?? '7bit';
+}
+
+export function readContentId(token: Token | undefined): string {
+  const id = decodeRaw(rawOf(token) ?? '').trim();
+  return /^<+([^<>]*)>/.exec(id)?.[1]?.trim() ?? id;
+}
+
+/** A long one is folded, and may be in encoded words (RFC 2557 section 4.4). */
+export function readLocation(token: Token | undefined): string {
+  return decodeWords((rawOf(token) ?? '').replace(/[ \t\r\n]/g, '')).replace(/^"(.*)"$/, '$1');
+}
+
+/**
+ * The disposition belongs second in a part's extension data. Some servers have it one place off, or as a bare string,
+ * where only its value tells it from a language or a description.
+ */
+export function readDisposition(extension: Token[]): { disposition?: string; parameters: Record<string, string> } {
+  for (const at of [1, 2, 0]) {
+    const field = extension[at];
+    const [kind, parameters] = Array.isArray(field) ? field : [field];
+    const disposition = wordOf(rawOf(kind));
+    if ((at === 1 && Array.isArray(field)) || USUAL_DISPOSITION.test(disposition ?? '')) {
+      return { disposition, parameters: readParameters(parameters) };
+    }
+  }
+  return { parameters: {} };
+}

@@ -1,0 +1,22 @@
+import { Bytes } from '../../src/connection/bytes.js';
+import { classifyLine } from '../../src/connection/lines.js';
+
+/** A data line, from a byte string in which each literal's bytes follow its count. */
+export function dataLine(text) {
+  const literals = [];
+  let line = '';
+  for (let match; (match = /\{(\d+)\}\r\n/.exec(text));) {
+    const start = match.index + match[0].length;
+    const end = start + Number(match[1]);
+    line += text.slice(0, start);
+    literals.push(new Bytes([Buffer.from(text.slice(start, end), 'latin1')]));
+    text = text.slice(end);
+  }
+  return classifyLine(line + text, literals);
+}
+
+/** The token for one item's value, repaired if need be. */
+export const valueOf = (text) => dataLine(`* 1 FETCH (X ${text})`).repairedTokens()[0][1];
+
+/** Text as the byte string of its UTF-8. */
+export const utf8 = (text) => Buffer.from(text).toString('latin1');

@@ -1,8 +1,11 @@
 import type { Readable } from 'node:stream';
 import { fetch } from './http/fetch.js';
+import { finderFor } from './http/rendered.js';
 import type { ImapPart } from './mime/part.js';
 import type { FetchOptions, ListOptions, ResolveOptions, ResolverOptions, SignOptions } from './options.js';
 import { Pool, resolverClosed, type ResolverStats } from './pool/pool.js';
+import { read } from './read/index.js';
+import type { ImapMessage, ReadOptions } from './read/types.js';
 import { count } from './resolver/count.js';
 import { describe } from './resolver/describe.js';
 import { list, type MailboxEntry, type MessageEntry } from './resolver/list.js';
@@ -21,6 +24,7 @@ export interface Resolver extends AsyncDisposable {
   stream: (url: ImapUrlInput, options?: ResolveOptions) => Readable;
   list: (url: ImapUrlInput, options?: ListOptions) => AsyncGenerator<MailboxEntry | MessageEntry, void, undefined>;
   count: (url: ImapUrlInput, options?: ResolveOptions) => Promise<number>;
+  read: (url: ImapUrlInput, options?: ReadOptions) => Promise<ImapMessage>;
   describe: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapPart>;
   fetch: (url: ImapUrlInput, options?: FetchOptions) => Promise<Response>;
   sign: (url: ImapUrlInput, options: SignOptions) => Promise<string>;
@@ -69,8 +73,9 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     stream: (url, options) => stream(() => open(url, options)),
     list: (url, options) => list(() => open(url, options), options),
     count: (url, options) => track(() => count(open(url, options))),
+    read: (url, options) => track(() => read(open(url, options), options)),
     describe: (url, options) => track(() => describe(open(url, options))),
-    fetch: (url, options) => track(() => fetch(() => open(url, options), options, settings.logger)),
+    fetch: (url, options) => track(() => fetch(() => open(url, options), options, settings.logger, finderFor(options))),
     sign: (url, options) => track(() => sign(open(url, options), options)),
     revoke: (url, options) => track(() => revoke(open(url, options))),
     stats: () => context.pool.stats(),

@@ -16,6 +16,7 @@ export type {
 } from './options.js';
 export type { PlanStep } from './plan/step.js';
 export type { ResolverStats } from './pool/pool.js';
+export type { ImapMessage, ReadOptions } from './read/types.js';
 export type { MailboxEntry, MessageEntry } from './resolver/list.js';
 export { planImapUrl } from './resolver/plan-url.js';
 export {
@@ -23,6 +24,7 @@ export {
   describeImapUrl,
   fetchImapUrl,
   listImapUrl,
+  readImapUrl,
   resolveImapUrl,
   revokeImapUrls,
   signImapUrl,

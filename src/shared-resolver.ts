@@ -17,6 +17,9 @@ export const listImapUrl: Resolver['list'] = shared.list;
 /** The number of messages in a mailbox, or of matches of a search. */
 export const countImapUrl: Resolver['count'] = shared.count;
 
+/** A message ready to show: its text, its HTML and its attachments' URLs. Only what is shown is downloaded. */
+export const readImapUrl: Resolver['read'] = shared.read;
+
 /** A message's MIME tree, with a URL for each part. */
 export const describeImapUrl: Resolver['describe'] = shared.describe;
 

@@ -1,0 +1,28 @@
+import { invalidOption } from '../errors.js';
+import type { FetchOptions } from '../options.js';
+import { readSettings } from '../read/settings.js';
+import { sliceChunks } from '../resolver/chunks.js';
+import type { Target } from '../resolver/target.js';
+import { entityTag, findResource, type Resource } from './resource.js';
+
+/** The resource that `fetch` is to serve: with `render`, the message as a page. */
+export function finderFor(options: FetchOptions | undefined): (target: Target) => Promise<Resource> {
+  return (target) => {
+    const { render = false } = options ?? {};
+    if (typeof render !== 'boolean') invalidOption('render', 'must be true or false');
+    return render ? findPage(target, readSettings(options).maxBodyBytes) : findResource(target);
+  };
+}
+
+async function findPage(target: Target, maxBodyBytes: number): Promise<Resource> {
+  const { openMessage, readPage } = await import('../read/page.js');
+  const opened = await openMessage(target, 'fetchImapUrl');
+  return {
+    description: { type: 'text/html', parameters: { charset: 'utf-8' } },
+    etag: await entityTag(opened.message.target, 'page', String(maxBodyBytes)),
+    async open() {
+      const page = Buffer.from(await readPage(opened, maxBodyBytes));
+      return { read: (range) => sliceChunks([page], range), measure: () => Promise.resolve(page.length) };
+    },
+  };
+}

@@ -1,0 +1,18 @@
+import { isMultipart } from './bodies.js';
+import type { Part } from './part.js';
+
+/**
+ * The parts whose inside the server's structure does not show: a multipart given as a leaf, or with the one empty part
+ * that stands in where its boundary was not found, and a body inside an S/MIME signature (RFC 8551 section 3.5.2).
+ */
+export function wrappedParts(root: Part): Part[] {
+  const signed = root.type.endsWith('pkcs7-mime') && root.parameters['smime-type']?.toLowerCase() === 'signed-data';
+  return signed ? [root] : unsplitMultiparts(root);
+}
+
+function unsplitMultiparts(part: Part): Part[] {
+  if (!isMultipart(part)) return [];
+  const [first, second] = part.children;
+  const unsplit = !first || (!second && first.type === 'text/plain' && first.size === 0 && !first.filename);
+  return unsplit ? [part] : part.children.flatMap(unsplitMultiparts);
+}

@@ -1,0 +1,56 @@
+import { hasCode } from '../errors.js';
+import { KIB } from '../limits.js';
+import type { Stored } from '../mime/body-text.js';
+import type { Part } from '../mime/part.js';
+import { tooLarge } from '../resolver/chunks.js';
+import type { Message } from '../resolver/message.js';
+import { readWindow, readWindows } from '../resolver/windows.js';
+
+/** One read's requests for bytes. Those made in one tick share a round trip, and all together keep to `maxBytes`. */
+export class Downloads {
+  readonly #message: Message;
+  readonly #parts = new Map<Part, Promise<Stored>>();
+  #bytes = 0;
+
+  constructor(message: Message) {
+    this.#message = message;
+  }
+
+  /** A part's stored bytes, up to `most`. It is fetched once, and its failure counts only where it is awaited. */
+  part(part: Part, most: number): Promise<Stored> {
+    const stored = this.#parts.get(part) ?? this.section(part.section, part.size, most);
+    this.#parts.set(part, stored);
+    return stored;
+  }
+
+  /** Stands in for the server, for a part that was split here. */
+  hold(part: Part, stored: Stored): void {
+    this.#parts.set(part, Promise.resolve(stored));
+  }
+
+  section(section: string, size: number, most: number): Promise<Stored> {
+    const stored = this.#fetch(this.#message.atSection(section), size, most);
+    stored.catch(() => undefined);
+    return stored;
+  }
+
+  async #fetch(message: Message, size: number, most: number): Promise<Stored> {
+    const { maxBytes } = message.target.settings;
+    // A size is only a hint. A window a little larger shows the end too, and a wrong size costs one more.
+    const window = Math.min(size + Math.ceil(size / 8) + KIB, maxBytes + 1);
+    const first = readWindow(message, 'BODY.PEEK', { offset: 0, length: most + 1 }, window);
+    const chunks: Buffer[] = [];
+    try {
+      for await (const chunk of readWindows(message, 'BODY.PEEK', first)) {
+        this.#bytes += chunk.length;
+        if (this.#bytes > maxBytes) throw tooLarge(maxBytes);
+        chunks.push(chunk);
+      }
+    } catch (error) {
+      // Servers list parts of broken mail that they then cannot give.
+      if (!hasCode(error, 'PART_NOT_FOUND')) throw error;
+    }
+    const bytes = Buffer.concat(chunks);
+    return { bytes, cut: bytes.length > most };
+  }
+}

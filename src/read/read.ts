@@ -1,0 +1,58 @@
+import { invalidOption } from '../errors.js';
+import { isHtml } from '../mime/bodies.js';
+import { envelopeFromHeaders } from '../mime/envelope.js';
+import type { ImapPart, Part } from '../mime/part.js';
+import type { Target } from '../resolver/target.js';
+import { messageUrlPrefix } from '../resolver/uri-list.js';
+import { likelyImages, readHtml } from './html.js';
+import { type ImageUrl, linkImages, requestImages } from './images.js';
+import { type Layout, layOut } from './layout.js';
+import { openMessage } from './open-message.js';
+import { Reading } from './reading.js';
+import { referencesOf } from './references.js';
+import type { ReadSettings } from './settings.js';
+import { readText } from './text.js';
+import type { ImapMessage } from './types.js';
+
+export async function readMessage(target: Target, { inlineImages, maxBodyBytes }: ReadSettings): Promise<ImapMessage> {
+  const opened = await openMessage(target, 'readImapUrl');
+  const reading = new Reading(opened.downloads, maxBodyBytes);
+  const layout = await layOut(opened, reading);
+  const { message } = opened;
+  const whole = messageUrlPrefix(message.target) + message.uid;
+  const at = (section: string): string => (section ? `${whole}/;SECTION=${section}` : whole);
+  const located = (part: Part): ImapPart => ({ url: at(part.section), ...part, children: part.children.map(located) });
+
+  const bodies = Promise.all([
+    readText(reading, layout.bodies),
+    layout.bodies.html.some(isHtml) ? readHtml(reading, layout) : undefined,
+  ]);
+  if (inlineImages === 'data') requestImages(reading, likelyImages(layout), maxBodyBytes);
+  const [text, sent] = await bodies;
+
+  const urlOf: ImageUrl = async (part) => {
+    if (typeof inlineImages !== 'function' || layout.holders.has(part)) return undefined;
+    const url: unknown = await inlineImages(located(part));
+    return typeof url === 'string' ? url : invalidOption('inlineImages', 'must give a URL as a string');
+  };
+  const html = sent && (inlineImages === 'keep' ? sent.html : await linkImages(reading, sent, urlOf));
+  const shown = new Set(sent?.links.map(({ part }) => part));
+
+  return {
+    url: at(message.section),
+    ...opened.summary,
+    envelope: envelopeFromHeaders(layout.header),
+    references: referencesOf(layout.header),
+    text,
+    ...(html !== undefined && { html }),
+    truncated: reading.truncated,
+    attachments: attachmentsOf(layout, shown).map(located),
+    inlineParts: layout.files.filter((part) => shown.has(part) && !layout.holders.has(part)).map(located),
+  };
+}
+
+/** A file that has no URL of its own is reached through the part that holds it. */
+function attachmentsOf({ files, holders }: Layout, shown: Set<Part>): Part[] {
+  const attached = files.filter((part) => !shown.has(part) || part.disposition === 'attachment' || holders.has(part));
+  return [...new Set(attached.map((part) => holders.get(part) ?? part))];
+}

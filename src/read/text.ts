@@ -1,0 +1,21 @@
+import { type Bodies, isHtml } from '../mime/bodies.js';
+import type { Part } from '../mime/part.js';
+import type { Reading } from './reading.js';
+
+/** The bodies in a row, as plain text. */
+export async function readText(reading: Reading, bodies: Bodies): Promise<string> {
+  const text = await joined(reading, bodies.text);
+  // Some senders put an empty text beside their HTML.
+  const blank = !/\S/.test(text) && bodies.html.some((part) => !bodies.text.includes(part));
+  return reading.fit(blank ? await joined(reading, bodies.html) : text);
+}
+
+async function joined(reading: Reading, parts: Part[]): Promise<string> {
+  let whole = '';
+  for (const [part, body] of await reading.texts(parts)) {
+    const room = reading.limit - whole.length;
+    const text = isHtml(part) ? await (await import('../mime/html-text.js')).htmlText(body, room, 'full') : body;
+    whole += whole && text ? `\n${text}` : text;
+  }
+  return whole;
+}

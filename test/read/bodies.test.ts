@@ -1,0 +1,103 @@
+import { expect, test } from 'vitest';
+import { hasAttachment } from '../../src/mime/bodies.js';
+import { useServer } from '../support/suite.js';
+import { attached, html, image, multipart, part, pdf, PNG, reader, sections, text } from './mail.js';
+
+const suite = useServer({ fixtures: false });
+const read = reader(suite);
+const photo = part('image/png', PNG, 'Content-Disposition: inline; filename=photo.png');
+const plain = (body) => expect.stringMatching(new RegExp(`<div [^>]*pre-wrap[^>]*>${body}</div>`));
+const signature = part('application/pgp-signature', 'sig');
+
+test.each([
+  ['plain text', text('a\r\nb\r\n'), 'a\nb\n', undefined, []],
+  ['no Content-Type', '\r\nbare', 'bare', undefined, []],
+  ['no body', text(''), '', undefined, []],
+  ['HTML alone', html('<p>a</p><p>b</p>'), 'a\n\nb', '<p>a</p><p>b</p>', []],
+  ['alternatives', multipart('alternative', text('a'), html('<i>b</i>')), 'a', '<i>b</i>', []],
+  ['alternatives in the wrong order', multipart('alternative', html('<i>b</i>'), text('a')), 'a', '<i>b</i>', []],
+  ['an empty alternative', multipart('alternative', text('\r\n'), html('<i>b</i>')), 'b', '<i>b</i>', []],
+  ['one alternative', multipart('alternative', text('a')), 'a', undefined, []],
+  ['an invitation', multipart('alternative', text('a'), html('b'), part('text/calendar', 'c')), 'a', 'b', ['3']],
+  ['a file alone', pdf(), '', undefined, ['1']],
+  ['a text file alone', text('a', attached('a.txt')), '', undefined, ['1']],
+  ['a file before the text', multipart('mixed', pdf(), text('a')), 'a', undefined, ['1']],
+  ['an HTML file', multipart('mixed', text('a'), html('b', attached('b.html'))), 'a', undefined, ['2']],
+  [
+    'named text, first and later',
+    multipart('mixed', part('text/plain; name=a', 'a'), part('text/plain; name=b', 'b')),
+    'a',
+    undefined,
+    ['2'],
+  ],
+  ['text around a photo', multipart('mixed', text('a'), photo, text('b')), 'a\nb', undefined, ['2']],
+  ["a list's footer", multipart('mixed', html('<i>a</i>'), text('<b>')), 'a\n<b>', plain('&lt;b&gt;'), []],
+  [
+    'HTML around a file',
+    multipart('alternative', text('a'), multipart('mixed', html('b'), pdf(), html('c'))),
+    'a',
+    'b\nc',
+    ['2.2'],
+  ],
+  ['text among related parts', multipart('related', html('a'), text('b'), image('c')), 'a', 'a', ['2', '3']],
+  [
+    'related parts that name their start',
+    multipart('related; start="<b>"', text('a'), html('b', 'Content-ID: <b>')),
+    'b',
+    'b',
+    ['1'],
+  ],
+  ['signed mail', multipart('signed', multipart('alternative', text('a'), html('b')), signature), 'a', 'b', ['2']],
+  [
+    'encrypted mail',
+    multipart('encrypted', part('application/pgp-encrypted', 'Version: 1'), part('application/octet-stream', 'x')),
+    '',
+    undefined,
+    ['1', '2'],
+  ],
+  [
+    'a report',
+    multipart(
+      'report',
+      text('a'),
+      part('message/delivery-status', 'Action: failed'),
+      part('message/rfc822', html('b')),
+    ),
+    'a',
+    undefined,
+    ['2', '3'],
+  ],
+])('%s', async (_, entity, expectedText, expectedHtml, attachments) => {
+  const message = await read(entity);
+  expect([message.text, message.html, sections(message.attachments), message.truncated]).toEqual([
+    expectedText,
+    expectedHtml,
+    attachments,
+    false,
+  ]);
+  expect('html' in message).toBe(expectedHtml !== undefined);
+  expect(hasAttachment(await suite.resolver.describe(message.url))).toBe(attachments.length > 0);
+});
+
+test('a tree of the shape in RFC 8621 section 4.1.4 gets the bodies that it lists', async () => {
+  const versions = multipart(
+    'alternative',
+    multipart('mixed', text('B'), photo, text('D')),
+    multipart('related', html('<img src="cid:F">E'), image('F')),
+  );
+  const files = [
+    part('image/png', PNG, attached('G')),
+    part('application/x-excel', 'H'),
+    part('message/rfc822', text('J')),
+  ];
+  const message = await read(multipart('mixed', text('A'), multipart('mixed', versions, ...files), text('K')));
+  expect(message.text).toBe('A\nB\nD\nK');
+  expect(message.html.replace(/<\/?div[^>]*>/g, '')).toBe('A\n<img src="cid:F">E\nK');
+  expect(sections(message.attachments)).toEqual(['2.1.1.2', '2.2', '2.3', '2.4']);
+  expect(sections(message.inlineParts)).toEqual(['2.1.2.2']);
+});
+
+test('an image that the HTML embeds is no attachment to a list either', async () => {
+  const { url, attachments } = await read(multipart('related', html('<img src="cid:a">'), image('a')));
+  expect([attachments, hasAttachment(await suite.resolver.describe(url))]).toEqual([[], false]);
+});

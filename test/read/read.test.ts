@@ -1,0 +1,98 @@
+import { readImapUrl } from 'imap-url';
+import { expect, test } from 'vitest';
+import { COUNTING_BYTES, fixture } from '../support/messages.js';
+import { failure, useServer } from '../support/suite.js';
+import { attached, html, message, multipart, part, pdf, text } from './mail.js';
+
+const suite = useServer();
+
+test('a message comes with its summary, its bodies, and URLs that give its files', async () => {
+  const date = new Date('2024-02-01T08:31:00Z');
+  const raw = fixture('mime/nested.eml');
+  const url = await suite.server.append('whole', raw, { flags: ['\\Flagged'], date });
+  const read = await readImapUrl(url.replace(/;UIDVALIDITY=\d+/, ''), suite.server.options);
+  const [, pdfPart, forwarded, single, empty] = (await suite.resolver.describe(url)).children;
+
+  expect(read).toEqual({
+    url,
+    uid: 1,
+    size: raw.length,
+    flags: ['\\Flagged'],
+    internalDate: date,
+    envelope: expect.objectContaining({
+      subject: 'Prüfbericht日本',
+      from: [{ name: 'Büro', address: 'office@example.org' }],
+      date: new Date('2024-02-01T08:30:00Z'),
+    }),
+    references: [],
+    text: 'Grüße aus dem Büro.\n1 + 1 = 2 ',
+    html: '<p>Grüße</p>\n<img src="cid:logo@example.org">\n',
+    truncated: false,
+    attachments: [pdfPart, forwarded, single],
+    inlineParts: [expect.objectContaining({ url: `${url}/;SECTION=1.2`, filename: 'logo.png' })],
+  });
+  expect(empty.size).toBe(0);
+  expect(await suite.resolver.resolve(read.attachments[0].url, { decode: true })).toEqual(COUNTING_BYTES);
+  expect((await suite.resolver.read(url)).flags).toEqual(['\\Flagged']);
+});
+
+test('references are the IDs alone, however they are folded', async () => {
+  const field = 'References: <a@x.test> (first)\r\n\t<b@\r\n x.test>,<c@x.test>';
+  const url = await suite.server.append('whole', message(text('References: <body@x.test>'), field));
+  expect((await suite.resolver.read(url)).references).toEqual(['<a@x.test>', '<b@x.test>', '<c@x.test>']);
+});
+
+const inner = message(multipart('mixed', html('<p>Inner</p>'), pdf()), 'Subject: Inner', 'References: <a@x.test>');
+
+test.each([
+  ['as it is', part('message/rfc822', inner.toString('latin1')), '2.2'],
+  ['in base64', part('message/rfc822', inner), '2'],
+  ['as message/global', part('message/global', inner.toString('latin1')), expect.stringMatching(/^2/)],
+])('the URL of a message attached %s reads that message', async (_, entity, section) => {
+  const url = await suite.server.append('whole', message(multipart('mixed', text('Outer'), entity), 'Subject: Outer'));
+  const outer = await suite.resolver.read(url);
+  expect([outer.text, outer.html, outer.attachments.length]).toEqual(['Outer', undefined, 1]);
+  expect(await suite.resolver.read(outer.attachments[0].url)).toMatchObject({
+    url: `${url}/;SECTION=2`,
+    uid: outer.uid,
+    size: outer.attachments[0].size,
+    envelope: { subject: 'Inner' },
+    references: ['<a@x.test>'],
+    text: 'Inner',
+    html: '<p>Inner</p>',
+    attachments: [{ section }],
+  });
+});
+
+test('a message whose whole body is an attached message has it as an attachment', async () => {
+  const url = await suite.server.append('whole', message(part('message/rfc822', inner.toString('latin1'))));
+  const outer = await suite.resolver.read(url);
+  expect([outer.text, (await suite.resolver.read(outer.attachments[0].url)).text]).toEqual(['', 'Inner']);
+});
+
+test("curl's position in the mailbox reads the message, and gives its lasting URL", async () => {
+  const { url, urls } = await suite.mailbox([message(text('One')), message(text('Two'))]);
+  expect(await suite.resolver.read(`${url};MAILINDEX=2`)).toMatchObject({ url: urls[1], text: 'Two' });
+});
+
+test('what is no message, or is not there, is refused', async () => {
+  const { url, urls } = await suite.mailbox([message(multipart('mixed', text('a'), text('b', attached('b'))))]);
+  const read = (...args) => suite.resolver.read(...args);
+  for (const tail of ['/;SECTION=2', '/;SECTION=TEXT', '/;SECTION=HEADER', '/;PARTIAL=0.5']) {
+    await failure(read(urls[0] + tail), 'INVALID_URL', /readImapUrl takes the URL of a message or of an attached/);
+  }
+  await failure(read(url), 'INVALID_URL', /readImapUrl takes the URL of a message/);
+  await failure(read(`${urls[0]};URLAUTH=anonymous:internal:${'0'.repeat(32)}`), 'INVALID_URL', /an unsigned URL/);
+  await failure(read(`${urls[0]}/;SECTION=3`), 'PART_NOT_FOUND', /no part 3/);
+  await failure(read(`${url}/;UID=99`), 'MESSAGE_NOT_FOUND', /UID 99/);
+  await failure(read(`${url};UIDVALIDITY=1/;UID=2`), 'STALE_URL', /UIDVALIDITY/);
+});
+
+test.each([
+  [{ inlineImages: true }, /inlineImages must be 'keep', 'data' or a function/],
+  [{ maxBodyBytes: -1 }, /maxBodyBytes must be a whole number/],
+  [{ maxBodyBytes: '5' }, /maxBodyBytes must be a whole number/],
+])('the option %o is refused before anything is sent', async (options, reason) => {
+  await failure(suite.resolver.read(`${suite.server.url}/INBOX/;UID=1`, options), 'INVALID_OPTION', reason);
+  expect(suite.proxy.connections).toBe(0);
+});

@@ -84,7 +84,10 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
       list.push(line.slice(from, position) + section());
     } else {
       take(ATOM);
-      list.push(atomOf(line.slice(from, position)));
+      const atom = atomOf(line.slice(from, position));
+      const isItemName = hasSections && open.length === 1 && list.length % 2 === 0;
+      if (line[position] === '"' && atom !== null && !isItemName) malformed('an atom runs into a quote');
+      list.push(atom);
     }
   }
   if (open.length > 0) malformed('a list is not closed');

@@ -12,7 +12,11 @@ export function splitAddresses(header: string): AddressFields[] {
   let words: string[] = [];
   let comment = '';
   let phrase: string | undefined;
-  let [spaced, inGroup, closed] = [true, false, false];
+  let [spaced, inGroup] = [true, false];
+  /** Whether the ">" has come. */
+  let closed = false;
+  /** Whether the words follow a ">" with no comma, so that they count only if an address comes of them. */
+  let stray = false;
 
   function finish(): void {
     if (phrase !== undefined) {
@@ -21,11 +25,12 @@ export function splitAddresses(header: string): AddressFields[] {
     } else if (words.some(isAddress)) {
       const name = phraseOf(words.filter((word) => !isAddress(word))) || comment;
       words.filter(isAddress).forEach((word, index) => list.push(fieldsOf(index === 0 ? name : '', word)));
-    } else if (words.length > 0) {
+    } else if (words.length > 0 && !stray) {
       const isName = words.length > 1 || words[0]?.startsWith('"');
       list.push(isName ? fieldsOf(phraseOf(words), '') : fieldsOf(comment, words.join('')));
     }
-    [words, comment, phrase, spaced, closed] = [[], '', undefined, true, false];
+    [words, comment, phrase] = [[], '', undefined];
+    [spaced, closed, stray] = [true, false, false];
   }
 
   function endGroup(): void {
@@ -50,7 +55,10 @@ export function splitAddresses(header: string): AddressFields[] {
       list.push({ mailbox: phraseOf(words) });
       [words, comment, inGroup] = [[], '', true];
     } else {
-      if (closed) finish();
+      if (closed) {
+        finish();
+        stray = true;
+      }
       const joins = !spaced || previous === '@' || piece.startsWith('@');
       words.push(joins ? (words.pop() ?? '') + piece : piece);
       [spaced, previous] = [false, piece.slice(-1)];

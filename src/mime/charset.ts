@@ -35,6 +35,9 @@ const WINDOWS_PAGES = new Map(
 );
 
 const MAX_LABEL_LENGTH = 64;
+/** A list meets the same few labels again and again. Senders choose them, so only so many are kept. */
+const resolved = new Map<string, string>();
+const MAX_RESOLVED = 256;
 
 /** Text in the charset that `label` names, unless the bytes show that it is wrong. It never throws. */
 export function decodeText(bytes: Buffer, label: string | undefined): string {
@@ -61,8 +64,16 @@ export function isKnownCharset(label: string | undefined): boolean {
 
 /** A name that iconv-lite knows, `iso2022` or `hz`. Empty for an unknown label. */
 function charsetOf(label = ''): string {
+  if (!label || label.length > MAX_LABEL_LENGTH) return '';
+  if (resolved.size === MAX_RESOLVED) resolved.clear();
+  const charset = resolved.get(label) ?? lookUp(label);
+  resolved.set(label, charset);
+  return charset;
+}
+
+function lookUp(label: string): string {
   const bare = (name: string): string => name.toLowerCase().replace(/^x-|[^a-z\d]/g, '');
-  const given = label.slice(0, MAX_LABEL_LENGTH).replace(/["']/g, '').trim();
+  const given = label.replace(/["']/g, '').trim();
   const ours = (name: string): string | undefined => LABELS.find(([pattern]) => pattern.test(name))?.[1];
   if (!given) return '';
   const known = [libmime.normalizeCharset(given), given].map(bare).find((name) => iconv.encodingExists(name)) ?? '';

@@ -34,7 +34,7 @@ const USUAL = /^(?:\w{3}, )? ?(\d\d?)[ -]([a-z]{3})[ -](\d{4}) (\d\d):(\d\d):(\d
 const TIME = /(?<![\d:.+])(\d\d?) ?: ?(\d\d?)(?: ?: ?(\d\d?)(\.\d+)?)?(?!\d)(?: ?([ap])\.?m\b\.?)?/;
 const DOTTED_TIME = /(?<=\d{4} )(\d\d?)\.(\d\d)\.(\d\d)\b/;
 const OFFSET = /(?<=^| |gmt|utc?)([+-])(\d\d?)(?::?(\d\d))?(?!\d)/;
-const MONTH = `(?<month>${MONTHS.join('|')})[a-z]*`;
+const MONTH = `(?<month>${MONTHS.join('|')})(?:r?uary?|ch|il|[eiyt]|ust|t?ember|ober)?`;
 const DAYS = [
   `(?<day>\\d\\d?)(?:st|nd|rd|th)?[ ./-]*${MONTH}[ ./-]*(?<year>\\d{2,4})`,
   `${MONTH}[ .]*(?<day>\\d\\d?)(?:st|nd|rd|th)? +(?:[a-z]+ +)?(?<year>\\d{2,4})`,
@@ -60,7 +60,9 @@ export function parseDate(value: string): Date | undefined {
   const [offset = '', sign, zoneHours, zoneMinutes] = OFFSET.exec(after) ?? [];
   // The comment in "10:00 (CET)" is all that there is to go by.
   const named = lower.match(/[a-z]+/g)?.findLast((word) => ZONES.has(word)) ?? '';
-  const east = offset ? minutesEast(sign, zoneHours, zoneMinutes) : (ZONES.get(named) ?? 0);
+  const east = offset
+    ? minutesEast(sign, zoneHours, zoneMinutes)
+    : (ZONES.get(named) ?? 0) + (/ dst\b/.test(after) ? 60 : 0);
 
   const rest = `${before} ${after.replace(offset, '')}`;
   const day = DAYS.reduce<RegExpExecArray | null>((found, form) => found ?? form.exec(rest), null)?.groups;
@@ -85,9 +87,9 @@ function dateOf(
 ): Date | undefined {
   const monthIndex = (Number(month) || MONTHS.indexOf(month) + 1) - 1;
   // RFC 5322 section 4.3 on short years. "0102" is a year 2002 that was counted from 1900.
-  const fullYear = Number(year) + (Number(year) >= 1000 ? 0 : Number(year) < 50 ? 2000 : 1900);
+  const fullYear = Number(year) + (/^[0-4]\d$/.test(year) ? 2000 : /^0?1?\d\d$/.test(year) ? 1900 : 0);
   const date = new Date(Date.UTC(fullYear, monthIndex, Number(day)));
-  if (date.getUTCMonth() !== monthIndex || Number.isNaN(seconds)) return undefined;
+  if (fullYear < 1000 || date.getUTCMonth() !== monthIndex || Number.isNaN(seconds)) return undefined;
   date.setTime(date.getTime() + Math.round(seconds * 1000) - east * 60_000);
   return date;
 }

@@ -163,17 +163,34 @@ export const urlParts = fc
   )
   .map((parts) => JSON.parse(JSON.stringify({ ...parts, secure: parts.secure || parts.port === 993 })));
 
-const STRUCTURE =
-  '(("text" "plain" ("charset" "x") NIL NIL "base64" 4 1 NIL ("inline" ("filename*" "utf-8\'\'%41")))("message" "rfc822" NIL NIL NIL "7bit" 9 (NIL "s" NIL NIL NIL NIL NIL NIL NIL NIL) ("a" "b" NIL "<c>" NIL "7bit" 1) 1) "mixed")';
-const ENVELOPE = '("1 Feb 2024" "=?x?Q?a?=" (("n" NIL "m" "h")) NIL NIL NIL NIL NIL NIL "<i>")';
+const STRUCTURES = [
+  '(("text" "plain" ("charset" "x") NIL NIL "base64" 4 1 NIL ("inline" ("filename*" "utf-8\'\'%41")))("message" "rfc822" NIL NIL NIL "7bit" 9 (NIL "s" NIL NIL NIL NIL NIL NIL NIL NIL) ("a" "b" NIL "<c>" NIL "7bit" 1) 1) "mixed")',
+  '(("X-ZIP" ("name" "a "b" c\\") NIL NIL "x-uuencode" -1 NIL "inline" NIL "=?x?B?YQ?=")()("RELATED" NIL)(NIL "digest") NIL)',
+];
+const ENVELOPES = [
+  '("1 Feb 2024" "=?x?Q?a?=" (("n" NIL "m" "h")) NIL NIL NIL NIL NIL NIL "<i>")',
+  '("2/1/24 1:00 CET" "=?utf-7?Q?+AOk?=\x1b$B" ((NIL NIL "g" NIL)(NIL NIL "a,b" "h")(NIL NIL NIL NIL) NIL) "" () NIL NIL NIL NIL NIL)',
+  '(NIL "the "big" day" (("n" NIL "m" "h\\")) NIL NIL NIL NIL NIL NIL)',
+];
+/** For each call, replies that are sound or have faults that we tolerate. */
 const REPLIES = {
-  resolve: '* 1 FETCH (UID 5 BODY[] {5}\r\nHello FLAGS (\\Seen))\r\n* 2 FETCH (UID 6 BODY[] "Other")',
-  describe: `* 1 FETCH (UID 5 BODYSTRUCTURE ${STRUCTURE})`,
-  fetch: `* 1 FETCH (UID 5 BODYSTRUCTURE ${STRUCTURE} BODY[1]<0> "YWJj")`,
-  search: '* SEARCH 5 6\r\n* ESEARCH (TAG "3") UID ALL 1:3,5',
-  messages: `* SEARCH 5\r\n* 1 FETCH (UID 5 FLAGS () RFC822.SIZE 9 INTERNALDATE " 1-Feb-2024 00:00:00 +0000" ENVELOPE ${ENVELOPE})`,
-  mailboxes: '* LIST (\\Marked) "/" "a&AOk-"\r\n* LIST () NIL {1}\r\nb',
-  signed: `* URLFETCH "x:${'a'.repeat(32)}" (BODYPARTSTRUCTURE ("a" "b" NIL NIL NIL "base64" 4)) (BINARY "abc")`,
+  resolve: [
+    '* 1 FETCH (UID 5 BODY[] {5}\r\nHello FLAGS (\\Seen))\r\n* 2 FETCH (UID 6 BODY[] "Other")',
+    '* 2 FETCH (UID 6 BODY[]{5}\r\nOther)\r\n* 1 FETCH(FLAGS(\\Seen\\Draft) BODY[]"Hello" UID 5)',
+    '* 2 FETCH (UID 6 X ("a"b\\") BODY[] "Other")\r\n* 1 FETCH (UID 5 BODY[] "Hello")',
+  ],
+  describe: STRUCTURES.map((structure) => `* 1 FETCH (UID 5 BODYSTRUCTURE ${structure})`),
+  fetch: STRUCTURES.map((structure) => `* 1 FETCH (UID 5 BODYSTRUCTURE ${structure} BODY[1]<0> "YWJj")`),
+  search: ['* SEARCH 5 6\r\n* ESEARCH (TAG "3") UID ALL 1:3,5'],
+  messages: ENVELOPES.map(
+    (envelope) =>
+      `* SEARCH 5\r\n* 1 FETCH (UID 5 FLAGS () RFC822.SIZE 9 INTERNALDATE " 1-Feb-2024 00:00:00 +0000" ENVELOPE ${envelope})`,
+  ),
+  mailboxes: [
+    '* LIST (\\Marked) "/" "a&AOk-"\r\n* LIST () NIL {1}\r\nb',
+    '* LIST (\\Sent\\Marked) "\\" "a "b" R&D"\r\n* LIST () "/" "c\\"',
+  ],
+  signed: [`* URLFETCH "x:${'a'.repeat(32)}" (BODYPARTSTRUCTURE ("a" "b" NIL NIL NIL "base64" 4)) (BINARY "abc")`],
 };
 const splice = fc.tuple(
   fc.nat(),
@@ -197,16 +214,18 @@ const splice = fc.tuple(
     ':',
     '*',
     '"__proto__" ',
+    '\\"',
+    '"a"b"',
   ),
 );
 
-/** A call, and a sound reply to it with a few pieces replaced. */
+/** A call, and a reply to it with a few pieces replaced. */
 export const damagedReply = fc
-  .tuple(pick(...Object.keys(REPLIES)), fc.array(splice, { maxLength: 3 }))
-  .map(([call, splices]) => ({
+  .tuple(pick(...Object.keys(REPLIES)), fc.nat(), fc.array(splice, { maxLength: 3 }))
+  .map(([call, choice, splices]) => ({
     call,
     reply: splices.reduce(
       (text, [at, cut, piece]) => text.slice(0, at % text.length) + piece + text.slice((at % text.length) + cut),
-      REPLIES[call],
+      REPLIES[call][choice % REPLIES[call].length],
     ),
   }));

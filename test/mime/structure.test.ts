@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { readStructure } from '../../src/mime/structure.js';
 import { scripted } from '../support/scripted.js';
 import { failure } from '../support/suite.js';
-import { utf8, valueOf } from './reply.js';
+import { utf8, valueOf } from './inputs.js';
 
 const read = (text) => readStructure(valueOf(text));
 const outline = (part) => [`${part.section} ${part.type}`, ...part.children.flatMap(outline)];

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { rawOf } from '../../src/connection/tokens.js';
 import { failure } from '../support/suite.js';
-import { dataLine } from './reply.js';
+import { dataLine } from './inputs.js';
 
 /** Strings stand between « and », so that they differ from atoms and need no escapes. */
 function show(tokens) {
@@ -13,6 +13,7 @@ test.each([
   ['* 1 FETCH (BODY[]<0>{3}\r\nabc UID 5)', '(BODY[]<0> «abc» UID 5)'],
   ['* 1 FETCH (BODY[]{3}\r\nabcUID 5)', '(BODY[] «abc» UID 5)'],
   ['* 1 FETCH (BINARY[1]~{1}\r\na)', '(BINARY[1] «a»)'],
+  ['* 1 FETCH (X"a" Y (NIL"b"))', '(X «a» Y (NIL «b»))'],
   ['* 1 FETCH (BODY[1]"abc")', '(BODY[1] «abc»)'],
   ['* 1 FETCH (BODY[1]<4>NIL)', '(BODY[1]<4> NIL)'],
   [
@@ -32,7 +33,7 @@ const OPEN_STRING = /string is not closed/;
 test.each([
   ['("the "big" day" NIL)', RUNS_ON, '(«the "big" day» NIL)'],
   ['(""quoted"" "b")', RUNS_ON, '(«"quoted"» «b»)'],
-  ['("5" disk" "b")', RUNS_ON, '(«5" disk» «b»)'],
+  ['("5" disk" "b")', /atom runs into a quote/, '(«5" disk» «b»)'],
   ['("a "b" (2).pdf" 7)', RUNS_ON, '(«a "b" (2).pdf» 7)'],
   ['("a "b" 2 c" "say \\"hi\\" (now)")', RUNS_ON, '(«a "b" 2 c» «say "hi" (now)»)'],
   ['("size "12"" NIL)', RUNS_ON, '(«size "12"» NIL)'],

@@ -20,3 +20,15 @@ export const valueOf = (text) => dataLine(`* 1 FETCH (X ${text})`).repairedToken
 
 /** Text as the byte string of its UTF-8. */
 export const utf8 = (text) => Buffer.from(text).toString('latin1');
+
+/** uuencode is base64 with another alphabet, and a count before each line. */
+export function uuencode(bytes) {
+  const alphabet = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/';
+  const letter = (value) => (value > 0 ? String.fromCharCode(32 + value) : '`');
+  let text = 'begin 644 a.pdf\r\n';
+  for (let at = 0; at < bytes.length; at += 45) {
+    const line = Buffer.from(bytes.subarray(at, at + 45));
+    text += `${letter(line.length)}${line.toString('base64').replace(/./g, (each) => letter(alphabet.indexOf(each)))}\r\n`;
+  }
+  return `${text}\`\r\nend\r\n`;
+}

@@ -1,8 +1,8 @@
-import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { cachePath } from './cache.js';
+import { cached, cachePath } from './cache.js';
 import { checkout } from './npm-packages.js';
-import { hasProgram, isRoot, run, say } from './shell.js';
+import { hasProgram, isRoot, run } from './shell.js';
 import { installSystemPackages, missingPackages } from './system-packages.js';
 
 const PACKAGES = [
@@ -39,18 +39,6 @@ export function installInterop() {
     rmSync(link, { force: true });
     symlinkSync(join(cachePath('kerberos'), 'node_modules/kerberos'), link);
   }
-}
-
-/** The folder gets its name only when complete, so an interrupted run is not taken for a finished one. */
-function cached(name, activity, fill) {
-  const folder = cachePath(name);
-  if (existsSync(folder)) return;
-  say(`${activity} in ${folder}.`);
-  const partial = `${folder}.partial`;
-  run(['rm', '-rf', '--one-file-system', partial]);
-  mkdirSync(partial, { recursive: true });
-  fill(partial);
-  renameSync(partial, folder);
 }
 
 function unpack(packages, folder) {

@@ -21,9 +21,21 @@ const REMEDIES: Record<Remedy, string> = {
 
 const SUBJECTS: Record<string, string> = {
   'credentials.accessToken': '--oauth2-bearer',
+  'credentials.user': 'The user',
+  'credentials.password': 'The password',
+  proxy: '-x',
+  order: '--order',
+  offset: '--offset',
+  limit: '--limit',
+  sort: '--sort',
+  counts: '--counts',
+  preview: '--preview',
   access: '--access',
   expires: '--expires',
   describeImapUrl: '"imap-url parts"',
+  countImapUrl: '"imap-url count"',
+  readImapUrl: '"imap-url read"',
+  withImapSearch: 'A search flag',
   listImapUrl: '"imap-url list"',
   signImapUrl: '"imap-url sign"',
 };

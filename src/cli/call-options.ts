@@ -1,15 +1,17 @@
 import { readFile } from 'node:fs/promises';
-import type { ResolveOptions } from '../index.js';
+import type { ResolveOptions } from '../options.js';
 import { FileError } from './failure.js';
 import type { Flags } from './flags.js';
 import { printable } from './printable.js';
 
 /** The library's options for the flags that mean the same for every URL. */
 export async function callOptions(flags: Flags): Promise<ResolveOptions> {
-  const { decode, allowCleartext, sslReqd, cacert, insecure, maxTime, verbose } = flags;
+  const { decode, allowCleartext, sslReqd, cacert, insecure, proxy, maxTime, verbose } = flags;
   return {
     decode,
     allowCleartext,
+    // As in curl, no scheme means HTTP, and an empty value no proxy.
+    proxy: proxy ? proxy.replace(/^(?![a-z\d]+:\/\/)/i, 'http://') : undefined,
     starttls: sslReqd ? 'required' : 'auto',
     tls: { ca: cacert === undefined ? undefined : await readAuthorities(cacert), rejectUnauthorized: !insecure },
     // The limit on the whole run starts earlier, so it takes the place of the limit on each wait.

@@ -1,5 +1,5 @@
 import { getSystemErrorMap } from 'node:util';
-import { ImapUrlError, type ImapUrlErrorCode } from '../index.js';
+import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import { reword } from './advice.js';
 import { printable } from './printable.js';
 
@@ -42,6 +42,17 @@ export class FileError extends Error {
   }
 }
 
+/** Makes a `FileError` of the failure of a system call, and leaves any other error as it is. */
+export function asFileError(action: string, error: unknown): unknown {
+  return (error as NodeJS.ErrnoException).syscall === undefined ? error : new FileError(action, error);
+}
+
+/** Flags that do not go together. */
+export class UsageError extends Error {}
+
+/** The end of a run that went on after the failure that is its `cause`. */
+export class IncompleteError extends Error {}
+
 /** The failure of one URL among several. */
 export class PlacedError extends Error {}
 
@@ -57,8 +68,10 @@ export function overMaxTime(milliseconds: number): ImapUrlError {
 export function describeFailure(error: unknown): { exitCode: number; line?: string } {
   if (error instanceof PlacedError) {
     const { exitCode, line } = describeFailure(error.cause);
-    return { exitCode, line: `${error.message}: ${line}` };
+    return { exitCode, line: `${printable(error.message)}: ${line}` };
   }
+  if (error instanceof IncompleteError) return { ...describeFailure(error.cause), line: error.message };
+  if (error instanceof UsageError) return { exitCode: USAGE_EXIT_CODE, line: usageLine(error.message) };
   if (error instanceof FileError) {
     // The reader has all that it wants.
     if ((error.cause as NodeJS.ErrnoException).code === 'EPIPE') return { exitCode: 0 };

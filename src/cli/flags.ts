@@ -6,13 +6,14 @@ import type { ConnectRule } from './connect-to.js';
 export interface Flags {
   user?: { name: string; password?: string };
   oauth2Bearer?: string;
-  output?: string;
+  output?: string[];
   decode?: boolean;
   cacert?: string;
   insecure?: boolean;
   sslReqd?: boolean;
   allowCleartext?: boolean;
   connectTo?: ConnectRule[];
+  proxy?: string;
   /** Milliseconds. As in curl, 0 sets no limit. */
   maxTime?: number;
   verbose?: boolean;
@@ -24,6 +25,10 @@ export function parseUser(text: string): Flags['user'] {
   const [, name, password] = /^([^:\p{Control}]+)(?::(.*))?$/su.exec(text) ?? [];
   if (name === undefined) throw new InvalidArgumentError('Give a user name, or user:password.');
   return { name, password };
+}
+
+export function addTo(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
 }
 
 /** Gives milliseconds. */

@@ -1,4 +1,6 @@
-import { type ImapUrl, ImapUrlError, parseImapUrl } from '../index.js';
+import { ImapUrlError } from '../errors.js';
+import { parseImapUrl } from '../url/parse.js';
+import type { ImapUrl } from '../url/types.js';
 import { FileError, placed } from './failure.js';
 import { readLines } from './lines.js';
 

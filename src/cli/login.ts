@@ -1,6 +1,8 @@
 import { addressKey } from '../auth/access.js';
 import { credentialsInUrl, credentialsRequest, signedAccess } from '../auth/credentials.js';
-import { type Credentials, type ImapUrl, ImapUrlError } from '../index.js';
+import { ImapUrlError } from '../errors.js';
+import type { Credentials } from '../options.js';
+import type { ImapUrl } from '../url/types.js';
 import type { Flags } from './flags.js';
 import { printable } from './printable.js';
 
@@ -25,7 +27,9 @@ export class Logins {
   async for(given: ImapUrl, offline = false): Promise<Login> {
     const { host, port } = given;
     if (this.#servers.size === 0) this.#servers.add(addressKey(given));
-    if (credentialsInUrl(given) || given.mechanism === 'ANONYMOUS') return { url: given };
+    // The URLs that a call finds have no password, so they need it as credentials.
+    const own = credentialsInUrl(given);
+    if (own || given.mechanism === 'ANONYMOUS') return { url: given, credentials: own };
 
     const { user: flag, oauth2Bearer: accessToken } = this.#flags;
     const signed = signedAccess(given) !== undefined;

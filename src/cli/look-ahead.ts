@@ -1,13 +1,24 @@
-/** Draws up to `depth` items before they are asked for. Each is given as soon as it is there, and an error in its turn. */
-export async function* lookAhead<Item>(source: AsyncGenerator<Item, void>, depth: number): AsyncGenerator<Item> {
-  const draw = (): Promise<IteratorResult<Item, void>> => {
-    const next = source.next();
-    next.catch(() => undefined);
-    return next;
+/**
+ * Starts `work` on up to `depth` items before their results are asked for. Each result is given as soon as it is
+ * there, and an error in its turn. Items are drawn in bursts, since calls of one tick share commands.
+ */
+export async function* lookAhead<Item, Result>(
+  source: AsyncIterator<Item, void> | Iterator<Item, void>,
+  depth: number,
+  work: (item: Item) => Result | Promise<Result>,
+): AsyncGenerator<Result, void> {
+  const draw = (): Promise<[Result] | undefined> => {
+    const drawn = Promise.resolve(source.next()).then(async (next) =>
+      next.done ? undefined : ([await work(next.value)] as [Result]),
+    );
+    drawn.catch(() => undefined);
+    return drawn;
   };
-  const queue = Array.from({ length: depth }, draw);
-  for (let next = await queue.shift(); next && !next.done; next = await queue.shift()) {
-    yield next.value;
-    queue.push(draw());
+  const queue: ReturnType<typeof draw>[] = [];
+  for (;;) {
+    if (queue.length <= 0.75 * depth) while (queue.length < depth) queue.push(draw());
+    const next = await queue.shift();
+    if (!next) return;
+    yield next[0];
   }
 }

@@ -1,10 +1,9 @@
-import { randomUUID } from 'node:crypto';
-import { constants, createWriteStream, openSync, rmSync, type Stats } from 'node:fs';
-import { access, chmod, realpath, rename, stat } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { chmodSync, constants, createWriteStream, renameSync, type Stats } from 'node:fs';
+import { access, realpath, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { beforeEnd } from './ending.js';
-import { FileError } from './failure.js';
+import { asFileError } from './failure.js';
+import { writeWhole } from './whole-file.js';
 
 type Chunks = AsyncIterable<Buffer>;
 
@@ -15,12 +14,12 @@ export function isStandardOutput(path: string | undefined): path is undefined | 
   return path === undefined || path === '-' || path === '/dev/stdout';
 }
 
-export async function writeOutput(chunks: Chunks, path: string | undefined): Promise<void> {
+/** `flag` is the one that gave the path. */
+export async function writeOutput(chunks: Chunks, path: string | undefined, flag: string): Promise<void> {
   try {
     await (isStandardOutput(path) ? writeStandardOutput(chunks) : writeFile(chunks, path));
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
-    throw new FileError(isStandardOutput(path) ? 'write to standard output' : 'write the file of -o', error);
+    throw asFileError(isStandardOutput(path) ? 'write to standard output' : `write the file of ${flag}`, error);
   }
 }
 
@@ -45,12 +44,11 @@ async function writeFile(chunks: Chunks, path: string): Promise<void> {
 }
 
 /** The file changes only once all of its content is there. */
-async function replaceFile(chunks: Chunks, path: string, existing: Stats | undefined): Promise<void> {
-  const temporary = join(dirname(path), `.imap-url-${randomUUID()}`);
+function replaceFile(chunks: Chunks, path: string, existing: Stats | undefined): Promise<void> {
   const mode = existing && existing.mode & 0o777;
-  beforeEnd(() => rmSync(temporary, { force: true }));
-  // Opened at once, so that no signal can come between the clean-up and the file's creation.
-  await pipeline(chunks, createWriteStream(temporary, { fd: openSync(temporary, 'wx', mode) }));
-  if (mode !== undefined) await chmod(temporary, mode);
-  await rename(temporary, path);
+  const publish = (temporary: string): void => {
+    if (mode !== undefined) chmodSync(temporary, mode);
+    renameSync(temporary, path);
+  };
+  return writeWhole(chunks, dirname(path), publish, mode);
 }

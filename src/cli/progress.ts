@@ -1,3 +1,4 @@
+import type { Flags } from './flags.js';
 import { formatSize } from './table.js';
 
 const INTERVAL = 500;
@@ -5,25 +6,38 @@ const ERASE_LINE = '\r\x1b[K';
 
 let shown = false;
 
-/** Passes chunks on, and keeps their count and speed on the last line of the terminal once that has taken a while. */
-export async function* withProgress(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+export function showsProgress({ silent, verbose }: Flags, writesStandardOutput: boolean): boolean {
+  return process.stderr.isTTY && !silent && !verbose && !(writesStandardOutput && process.stdout.isTTY);
+}
+
+/** Keeps the state of a run that has taken a while on the last line of the terminal. Gives the function that ends that. */
+export function showProgress(state: () => { bytes: number; count?: string }): () => void {
   const start = performance.now();
-  let [bytes, drawn] = [0, 0];
+  let drawn = state();
   const timer = setInterval(() => {
+    const { bytes, count } = state();
     // A stalled run keeps still: a prompt, or the next program of a pipeline, may have the terminal.
-    if (bytes === drawn) return;
-    const perSecond = (1000 * bytes) / (performance.now() - start);
-    process.stderr.write(`${ERASE_LINE}${formatSize(bytes)} received, ${formatSize(perSecond)}/s`);
-    [drawn, shown] = [bytes, true];
+    if (bytes === drawn.bytes && count === drawn.count) return;
+    const speed = `${formatSize((1000 * bytes) / (performance.now() - start))}/s`;
+    process.stderr.write(`${ERASE_LINE}${count ? `${count}, ` : ''}${formatSize(bytes)} received, ${speed}`);
+    [drawn, shown] = [{ bytes, count }, true];
   }, INTERVAL).unref();
+  return () => {
+    clearInterval(timer);
+    clearProgress();
+  };
+}
+
+export async function* withProgress(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let bytes = 0;
+  const stop = showProgress(() => ({ bytes }));
   try {
     for await (const chunk of chunks) {
       bytes += chunk.length;
       yield chunk;
     }
   } finally {
-    clearInterval(timer);
-    clearProgress();
+    stop();
   }
 }
 

@@ -1,58 +1,60 @@
+import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { signedAccess } from '../auth/credentials.js';
-import { createResolver, type ResolveOptions, type Resolver } from '../index.js';
-import { callOptions } from './call-options.js';
-import { connectToFor } from './connect-to.js';
-import { placed } from './failure.js';
+import { type Call, withCalls } from './calls.js';
+import { placed, UsageError } from './failure.js';
 import type { Flags } from './flags.js';
-import { type Argument, parseArguments, readInputs } from './inputs.js';
-import { fetchJob, type Job } from './jobs.js';
-import { Logins } from './login.js';
+import { type Argument, parseArguments } from './inputs.js';
+import type { Job } from './job.js';
 import { lookAhead } from './look-ahead.js';
 import { isStandardOutput, writeOutput } from './output.js';
-import { withProgress } from './progress.js';
+import { showsProgress, withProgress } from './progress.js';
 
 /** URLs in progress at once, whose fetches the resolver can merge. Each holds its first two windows at most. */
 const LOOK_AHEAD = 64;
+
+/** Writes the job's output for each URL in turn, and stops at the first that fails. */
+export async function run<Own>(job: Job<Own>, urls: string[], flags: Flags & Own): Promise<void> {
+  const all = parseArguments(urls);
+  const outputs = pairWithFiles(all, flags.output);
+  await withCalls(all, flags, async (calls) => {
+    for (const [args, file] of outputs) {
+      const started = lookAhead(calls(args, job.offline), LOOK_AHEAD, (call) => start(job, call, flags));
+      const chunks = concatenate(started);
+      const shown = job.downloads && showsProgress(flags, isStandardOutput(file));
+      await writeOutput(shown ? withProgress(chunks) : chunks, file, '-o');
+    }
+  });
+}
+
+/** One file takes everything. Several take an argument each, and as in curl the rest goes to standard output. */
+function pairWithFiles(args: Argument[], files: string[] = []): [Argument[], string | undefined][] {
+  if (files.length < 2) return [[args, files[0]]];
+  if (files.length > args.length) throw new UsageError('there are more -o than URLs; give one in all, or one for each');
+  const outputs = new Map<string | undefined, [Argument[], string | undefined]>();
+  for (const [index, argument] of args.entries()) {
+    const file = files[index];
+    // A file that is named twice gets both.
+    const key = isStandardOutput(file) ? undefined : resolve(file);
+    if (!outputs.get(key)?.[0].push(argument)) outputs.set(key, [[argument], file]);
+  }
+  return [...outputs.values()];
+}
 
 interface Started {
   output: Readable;
   place?: string;
 }
 
-/** Writes the job's output for each URL in turn, and stops at the first that fails. */
-export async function run<Own>(job: Job<Own>, urls: string[], flags: Flags & Own): Promise<void> {
-  const args = parseArguments(urls);
-  const common = await callOptions(flags);
-  const resolver = createResolver();
-  const chunks = concatenate(lookAhead(startEach(job, args, flags, resolver, common), LOOK_AHEAD));
-  await writeOutput(job === fetchJob && showsProgress(flags) ? withProgress(chunks) : chunks, flags.output);
-  await resolver.close();
-}
-
-async function* startEach<Own>(
-  job: Job<Own>,
-  args: Argument[],
-  flags: Flags & Own,
-  resolver: Resolver,
-  common: ResolveOptions,
-): AsyncGenerator<Started, void> {
-  const logins = new Logins(
-    flags,
-    args.flatMap((argument) => (argument === '-' ? [] : argument.url)),
-  );
-  for await (const { url: given, place } of readInputs(args)) {
-    try {
-      const { url, credentials } = await logins.for(given, job.offline);
-      const options = { ...common, credentials, connectTo: connectToFor(url, flags.connectTo) };
-      const source = job.output({ resolver, url, options }, flags);
-      const output = source instanceof Readable ? source : Readable.from(source, { objectMode: false });
-      // A signed URL's content comes whole, so it waits for its turn. An error is thrown when the stream is read.
-      if (signedAccess(url) === undefined) output.on('error', () => {}).read(0);
-      yield { output, place };
-    } catch (error) {
-      throw placed(error, place);
-    }
+function start<Own>(job: Job<Own>, call: Call, flags: Own): Started {
+  try {
+    const source = job.output(call, flags);
+    const output = source instanceof Readable ? source : Readable.from(source, { objectMode: false });
+    // A signed URL's content comes whole, so it waits for its turn. An error is thrown when the stream is read.
+    if (signedAccess(call.url) === undefined) output.on('error', () => {}).read(0);
+    return { output, place: call.place };
+  } catch (error) {
+    throw placed(error, call.place);
   }
 }
 
@@ -64,8 +66,4 @@ async function* concatenate(started: AsyncIterable<Started>): AsyncGenerator<Buf
       throw placed(error, place);
     }
   }
-}
-
-function showsProgress({ silent, verbose, output }: Flags): boolean {
-  return process.stderr.isTTY && !silent && !verbose && !(isStandardOutput(output) && process.stdout.isTTY);
 }

@@ -6,7 +6,7 @@ export type Columns<Row> = Record<string, (row: Row) => string | undefined>;
 
 export type Rows<Row> = Iterable<Row> | AsyncIterable<Row>;
 
-const RIGHT_ALIGNED = ['UID', 'SIZE'];
+const RIGHT_ALIGNED = ['UID', 'SIZE', 'MESSAGES', 'UNSEEN'];
 const MAX_PADDED_WIDTH = 48;
 const ROWS_PER_BLOCK = 100;
 
@@ -32,6 +32,11 @@ export async function* table<Row>(rows: Rows<Row>, columns: Columns<Row>): Async
     block = [];
   }
   yield flush();
+}
+
+/** To the minute, in UTC. An invalid date gives nothing. */
+export function formatTime(date: Date): string | undefined {
+  return (date.toJSON() as string | null)?.slice(0, 16).replace('T', ' ');
 }
 
 export function formatSize(bytes: number): string {

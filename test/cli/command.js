@@ -50,6 +50,12 @@ export async function output(args, options) {
   return stdout;
 }
 
+/** The values that a run writes with --json. */
+export async function jsonOutput(args, options) {
+  const lines = (await output([...args, '--json'], options)).trimEnd().split('\n');
+  return lines.map((line) => JSON.parse(line));
+}
+
 /** Checks that a run fails with this exit code and one line that gives this reason. */
 export async function fails(args, status, reason, options) {
   const result = await run(args, options);

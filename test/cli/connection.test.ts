@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { connectToFor, parseConnectTo } from '../../src/cli/connect-to.js';
+import { scriptedProxy } from '../accounts/scripted-proxy.js';
 import { listen } from '../support/proxy.js';
 import { useServer } from '../support/suite.js';
 import { fails, output, start, temporaryFolder, via } from './command.js';
@@ -50,6 +51,15 @@ test.each([
 ])('--connect-to %j maps a.example:143 as curl does', (texts, expected) => {
   const rules = texts.reduce((earlier, text) => parseConnectTo(text, earlier), []);
   expect(connectToFor({ host: 'a.example', port: 143 }, rules)).toEqual(expected);
+});
+
+test.each([
+  ['socks5', 'socks5://'],
+  ['http', ''],
+])('-x dials through a proxy that speaks %s', async (protocol, scheme) => {
+  const proxy = await scriptedProxy(protocol);
+  await output(['-x', `${scheme}joe:secret@127.0.0.1:${proxy.port}`, via({ port: 1 }), 'imap://minbari.example.org']);
+  expect(proxy.requests).toEqual([{ to: '127.0.0.1:1', login: 'joe:secret' }]);
 });
 
 test('-m ends a run whose server is silent', async () => {

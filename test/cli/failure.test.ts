@@ -65,6 +65,9 @@ test.each([
   [['list', '--limit', 'hunter2', '-'], 2, /--limit.*whole number/],
   [['parse', '-u', 'joe', 'hunter2'], 3, /start the URL with imap/],
   [['parse', 'imap://joe:hunter2/@example.org'], 3, /in a password/],
+  [['-x', 'ftp://joe:hunter2@127.0.0.1', 'imap://127.0.0.1:1'], 2, /: -x must be socks5:/],
+  [['lsit', '--json', 'hunter2'], 2, /no such subcommand; did you mean "imap-url list"\?/],
+  [['-u', 'joe:hunter2', 'export', '-'], 3, /did you mean "imap-url save"/],
   [['--cacert', 'imap://joe:hunter2@example.org', '-'], 4, /--cacert: no such file/],
 ])('%j is refused without quoting a value', async (args, status, reason) => {
   expect((await fails(args, status, reason)).stderr).not.toContain('hunter2');
@@ -76,7 +79,7 @@ test('each error code has an exit code of its own, which the manual gives', () =
     expect(manual).toMatch(new RegExp(`\\| ${status} +\\| \`${code}\``));
 });
 
-test.each(['list', 'sign'])('the manual names every flag in the help for %s', async (subcommand) => {
+test.each(['list', 'save', 'sign'])('the manual names every flag in the help for %s', async (subcommand) => {
   const flags = (await output([subcommand, '--help'])).match(/--[\w-]+/g);
   expect(flags.filter((flag) => !manual.includes(flag))).toEqual([]);
 });

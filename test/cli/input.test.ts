@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { readLines } from '../../src/cli/lines.js';
 import { lookAhead } from '../../src/cli/look-ahead.js';
@@ -28,13 +28,15 @@ test('a line without end is refused', async () => {
   await expect(toArray(readLines(endless()))).rejects.toThrow('too long to be a URL');
 });
 
-test('the look-ahead draws no more than its depth', async () => {
+test('the look-ahead keeps the order, and draws in bursts up to its depth', async () => {
   let drawn = 0;
   async function* numbers() {
     for (;;) yield ++drawn;
   }
-  const items = lookAhead(numbers(), 5);
-  expect([(await items.next()).value, (await items.next()).value]).toEqual([1, 2]);
-  await setImmediate();
-  expect(drawn).toBe(6);
+  const items = lookAhead(numbers(), 8, (number) => setTimeout(10 - number, number));
+  for (const [number, total] of [8, 8, 10, 10].entries()) {
+    expect((await items.next()).value).toBe(number + 1);
+    await setImmediate();
+    expect(drawn).toBe(total);
+  }
 });

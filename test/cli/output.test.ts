@@ -28,6 +28,21 @@ test('-o writes every URL to the file, and nothing else', async () => {
   expect(contents()).toEqual({ 'mail.eml': message + message });
 });
 
+test('several -o pair with the URLs, and what is left goes to standard output', async () => {
+  const [second, third] = [join(folder, 'second'), join(folder, 'third')];
+  const args = ['-o', file, small, '-o', second, '-', '-o', third, `${small}/;SECTION=TEXT`, small];
+  expect(await output(args, { input: `${small}\n${small}` })).toBe(message);
+  expect(contents()).toEqual({ 'mail.eml': message, second: message + message, third: 'Body of small.\r\n' });
+});
+
+test('each of several -o appears once its own URL is done, and none may be lost', async () => {
+  const other = join(folder, 'other');
+  await fails(['-o', file, '-o', other, small], 2, /more -o than URLs/);
+  expect(contents()).toEqual({});
+  await fails(['-o', file, '-o', `${folder}/./mail.eml`, '-o', other, small, small, missing], 31, /URL 3: .*99/);
+  expect(contents()).toEqual({ 'mail.eml': message + message });
+});
+
 test('-o replaces the file behind a link, and keeps its mode', async () => {
   writeFileSync(file, 'old');
   chmodSync(file, 0o660);

@@ -3,15 +3,12 @@ import { describe, expect, test } from 'vitest';
 import { table } from '../../src/cli/table.js';
 import { fixture, plainMessage } from '../support/messages.js';
 import { toArray, useServer } from '../support/suite.js';
-import { fails, noPassword, output } from './command.js';
+import { fails, jsonOutput, noPassword, output } from './command.js';
 
 const suite = useServer({ urlauth: true });
 const UNSAFE = /(?!\n)[\p{Control}\p{Bidi_Control}\u2028]/u;
 
-async function json(...args) {
-  const lines = (await output([...args, '--json'])).trimEnd().split('\n');
-  return lines.map((line) => JSON.parse(line));
-}
+const json = (...args) => jsonOutput(args);
 const asJson = (value) => JSON.parse(JSON.stringify(value));
 
 describe('list', () => {

@@ -97,6 +97,17 @@ test('a long download shows its progress, and erases it at the end', async () =>
   expect(statSync(file).size).toBe(3_000_000);
 });
 
+test('a long export shows its messages and bytes, and ends with their sum', async () => {
+  const release = holdAfter(suite.proxy, 500_000);
+  const terminal = onTerminal(
+    `imap_url save ${via(suite.proxy)} --output-dir '${temporaryFolder()}' '${small}' '${large}'`,
+  );
+  await terminal.shows(/1 of 2 messages, [\d.]+ KiB received, [\d.]+ \w+\/s/);
+  release();
+  const stdout = expect.stringMatching(/\r\x1b\[KDone with 2 of 2 messages, 2\.9 MiB received\.\r\n$/);
+  expect(await terminal.ended).toMatchObject({ status: 0, stdout });
+});
+
 test.each([
   ['with -s', '-sS > /dev/null'],
   ['among the mail itself', ''],

@@ -1,0 +1,42 @@
+import { createResolver, type Resolver } from '../create-resolver.js';
+import type { ResolveOptions } from '../options.js';
+import type { ImapUrl } from '../url/types.js';
+import { callOptions } from './call-options.js';
+import { connectToFor } from './connect-to.js';
+import { placed } from './failure.js';
+import type { Flags } from './flags.js';
+import { type Argument, readInputs } from './inputs.js';
+import { Logins } from './login.js';
+
+/** A URL, with all that it takes to call the library for it. */
+export interface Call<Url extends ImapUrl = ImapUrl> {
+  resolver: Resolver;
+  url: Url;
+  options: ResolveOptions;
+  /** Which of the run's inputs it comes from. */
+  place?: string;
+}
+
+/** Gives the calls for some of the run's arguments. An `offline` call needs no secret. */
+export type Calls = (args: Argument[], offline?: boolean) => AsyncGenerator<Call, void>;
+
+/** Does a run's work, with one resolver and one set of logins for all of it. */
+export async function withCalls(all: Argument[], flags: Flags, work: (calls: Calls) => Promise<void>): Promise<void> {
+  const common = await callOptions(flags);
+  // The look-ahead bounds what waits.
+  const resolver = createResolver({ maxQueued: Infinity });
+  const trusted = all.flatMap((argument) => (argument === '-' ? [] : argument.url));
+  const logins = new Logins(flags, trusted);
+  await work(async function* (args, offline) {
+    for await (const { url: given, place } of readInputs(args)) {
+      try {
+        const { url, credentials } = await logins.for(given, offline);
+        const options = { ...common, credentials, connectTo: connectToFor(url, flags.connectTo) };
+        yield { resolver, url, options, place };
+      } catch (error) {
+        throw placed(error, place);
+      }
+    }
+  });
+  await resolver.close();
+}

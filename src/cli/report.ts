@@ -1,0 +1,11 @@
+import { describeFailure, UsageError } from './failure.js';
+import type { Flags } from './flags.js';
+import { clearProgress } from './progress.js';
+
+/** Tells of a failure on standard error, and gives its exit code. */
+export function report(error: unknown, { silent, showError }: Flags): number {
+  const { exitCode, line } = describeFailure(error);
+  clearProgress();
+  if (line && (!silent || showError || error instanceof UsageError)) process.stderr.write(`imap-url: ${line}\n`);
+  return exitCode;
+}

@@ -1,0 +1,41 @@
+import libmime from 'libmime';
+import { chooseBodies, filesOf, isMultipart } from '../../mime/bodies.js';
+import type { ImapPart } from '../../mime/part.js';
+import { parseImapUrl } from '../../url/parse.js';
+import type { ImapMessageUrl } from '../../url/types.js';
+import { isWholeMessage } from '../messages.js';
+import { metered } from './download.js';
+import type { Format } from './export.js';
+import type { Folder, SavedFile } from './folder.js';
+import { attachmentName } from './names.js';
+
+/** Each file that a message holds, decoded. For the URL of a single part, that part, whatever it is. */
+export function attachmentFiles(folder: Folder): Format<SavedFile[]> {
+  return async ({ resolver, url: given, options }, meter) => {
+    const root = await resolver.describe(given, options);
+    const single = !isWholeMessage(given) && !isMultipart(root);
+    const parts = single ? [root] : (filesOf(root, chooseBodies(root)) as ImapPart[]);
+
+    const save = async ({ url: text, section, type, filename }: ImapPart): Promise<SavedFile> => {
+      const url = parseImapUrl(text) as ImapMessageUrl;
+      const name = attachmentName(url, section, filename || `attachment.${libmime.detectExtension(type)}`);
+      const missing = !folder.has(name);
+      if (missing) await folder.add(name, metered({ resolver, url, options: { ...options, decode: true } }, meter));
+      return { url, file: folder.pathOf(name), new: missing, filename };
+    };
+    return async () => {
+      const saved: SavedFile[] = [];
+      const failures: unknown[] = [];
+      for (const part of parts) {
+        try {
+          saved.push(await save(part));
+        } catch (error) {
+          // One bad part costs only that part, but two suggest that the others would fail too.
+          if (failures.push(error) > 1) break;
+        }
+      }
+      if (failures.length > 0) throw failures[0];
+      return saved;
+    };
+  };
+}

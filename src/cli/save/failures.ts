@@ -1,0 +1,54 @@
+import { ImapUrlError, type ImapUrlErrorCode } from '../../errors.js';
+import type { Call } from '../calls.js';
+import { IncompleteError, placed } from '../failure.js';
+import type { Flags } from '../flags.js';
+import { placeOf } from '../messages.js';
+import { report } from '../report.js';
+import { NameTakenError } from './folder.js';
+
+/** Some servers hang up or garble their reply at one unreadable message. */
+const OF_ONE_MESSAGE: ImapUrlErrorCode[] = [
+  'MESSAGE_NOT_FOUND',
+  'PART_NOT_FOUND',
+  'URLAUTH_DENIED',
+  'URLAUTH_EXPIRED',
+  'SERVER_REFUSED',
+  'CONNECTION_LOST',
+  'PROTOCOL_ERROR',
+  'TOO_LARGE',
+];
+/** These come again for each message of the mailbox. */
+const OF_ONE_MAILBOX: ImapUrlErrorCode[] = ['MAILBOX_NOT_FOUND', 'STALE_URL'];
+
+/** Reports the failures that an export can go on after, and throws the others. */
+export class Failures {
+  readonly #flags: Flags;
+  readonly #toldOnce = new Set<string>();
+  #first?: unknown;
+
+  constructor(flags: Flags) {
+    this.#flags = flags;
+  }
+
+  add(call: Call, error: unknown): undefined {
+    // A server that asks for a pause gets no more requests.
+    const code = error instanceof ImapUrlError && error.retryAfter === undefined ? error.code : undefined;
+    if (code && OF_ONE_MAILBOX.includes(code)) {
+      const { message } = error as ImapUrlError;
+      if (this.#toldOnce.has(message)) return;
+      this.#toldOnce.add(message);
+    } else if (!(code && OF_ONE_MESSAGE.includes(code)) && !(error instanceof NameTakenError)) {
+      this.stop(call, error);
+    }
+    this.#first ??= error;
+    report(placed(error, placeOf(call)), this.#flags);
+  }
+
+  stop({ place }: Call, error: unknown): never {
+    throw placed(error, place);
+  }
+
+  throwIfAny(summary: string): void {
+    if (this.#first !== undefined) throw new IncompleteError(summary, { cause: this.#first });
+  }
+}

@@ -1,0 +1,47 @@
+import { formatImapUrl } from '../../url/format.js';
+import { withCalls } from '../calls.js';
+import { UsageError } from '../failure.js';
+import type { Flags } from '../flags.js';
+import { parseArguments } from '../inputs.js';
+import { type Json, jsonLine } from '../job.js';
+import { isStandardOutput, writeOutput } from '../output.js';
+import { showsProgress } from '../progress.js';
+import { Export } from '../save/export.js';
+import { Folder, type SavedFile } from '../save/folder.js';
+import { messageFile } from '../save/message-file.js';
+import type { SearchFlags } from '../search-flags.js';
+
+interface SaveFlags extends Flags, Json, SearchFlags {
+  outputDir?: string;
+  attachments?: boolean;
+  mbox?: string;
+}
+
+export async function save(urls: string[], flags: SaveFlags): Promise<void> {
+  const { outputDir, attachments, mbox, json } = flags;
+  if (flags.output || !(outputDir || mbox)) {
+    throw new UsageError(`save writes to --output-dir <folder> or --mbox <file>${flags.output ? ', not to -o' : ''}`);
+  }
+  const args = parseArguments(urls);
+  await withCalls(args, flags, async (calls) => {
+    const shown = showsProgress(flags, outputDir ? json === true : isStandardOutput(mbox));
+    const job = new Export(calls(args), flags, shown);
+    if (outputDir) {
+      const format = attachments ? (await import('../save/attachment-files.js')).attachmentFiles : messageFile;
+      await writeOutput(listing(job.run(format(new Folder(outputDir))), json), undefined, '--json');
+    } else {
+      const { mboxChunks } = await import('../save/mbox.js');
+      await writeOutput(mboxChunks(job), mbox, '--mbox');
+    }
+    job.finish();
+  });
+}
+
+async function* listing(saved: AsyncIterable<SavedFile[]>, json = false): AsyncGenerator<Buffer> {
+  for await (const files of saved) if (json) yield Buffer.from(files.map(lineOf).join(''));
+}
+
+/** A signed URL's token is a secret. */
+function lineOf(saved: SavedFile): string {
+  return jsonLine({ ...saved, url: formatImapUrl({ ...saved.url, urlauth: undefined }) });
+}

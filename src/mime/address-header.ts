@@ -1,6 +1,8 @@
 import type { AddressFields } from './addresses.js';
 
 const PIECE = /=\?[^? ]*\?[bq]\?[^?"<>@]*\?=|\[[^[\] ]*\]|[ \t]+|[^ \t"(<>,:;[]+|[^]/iy;
+/** Thousands of addresses. Two bytes make one, so without a limit a long header would cost gigabytes. */
+const MAX_PIECES = 50_000;
 
 /**
  * Splits an address header (RFC 5322 section 3.4), given as a byte string, as a server would for ENVELOPE. It takes
@@ -39,10 +41,11 @@ export function splitAddresses(header: string): AddressFields[] {
     inGroup = false;
   }
 
-  let previous = '';
+  let [previous, count, inRoute] = ['', 0, false];
   for (const piece of piecesOf(header)) {
+    if (++count > MAX_PIECES) return inGroup ? [...list, {}] : list;
     const bracketed = phrase !== undefined && !closed;
-    const inRoute = bracketed && words[0]?.startsWith('@');
+    inRoute = bracketed && (words.length === 0 ? piece.startsWith('@') : inRoute);
     if (piece.startsWith('(')) comment ||= piece.slice(1, -1).replace(/\\(.)/gs, '$1');
     else if (/^[ \t]/.test(piece)) spaced = true;
     else if (piece === ',' && !inRoute) finish();

@@ -40,15 +40,17 @@ export function isGarbled({ mailbox, host }: AddressFields): boolean {
 export function toAddresses(list: readonly AddressFields[]): MailAddress[] {
   const addresses: MailAddress[] = [];
   // Some servers give `root` no host either, so only its end shows that a group has begun.
-  let start: { at: number; name: string } | undefined;
+  let start: { at: number; firstMember: number; name: string } | undefined;
   for (const { name, mailbox, host } of list) {
     if (host !== undefined || mailbox !== undefined || name) {
-      if (host === undefined && !name) start = { at: addresses.length, name: mailbox ?? '' };
+      const at = addresses.length;
       const address = toAddress(name ?? '', mailbox ?? '', host ?? '');
       if (address.name || address.address) addresses.push(address);
+      if (host === undefined && !name) start = { at, firstMember: addresses.length, name: mailbox ?? '' };
     } else if (start) {
       const group = decodeName(start.name);
-      const members = addresses.splice(start.at).slice(group ? 1 : 0);
+      const members = addresses.slice(start.firstMember);
+      addresses.length = start.at;
       // A group without members, such as `undisclosed-recipients:;`, still says something.
       if (group && members.length === 0) members.push({ name: group, address: '' });
       for (const member of members) addresses.push(group ? { ...member, group } : member);

@@ -38,7 +38,7 @@ export function readEnvelope(token: Token | undefined): Envelope | undefined {
 export function envelopeFromHeaders(header: Buffer): Envelope {
   const headers = readHeaders(header);
   const values = ENVELOPE_FIELDS.map((name) => headers.get(name.toLowerCase()) ?? []);
-  const lists = values.slice(2, 8).map((lines) => lines.flatMap(splitAddresses));
+  const lists = values.slice(2, 8).map((lines) => splitAddresses(lines.join(',')));
   // As in ENVELOPE, Sender and Reply-To default to From.
   const filled = lists.map((list, index) => (index <= 2 && list.length === 0 ? (lists[0] ?? []) : list));
   return toEnvelope(

@@ -1,4 +1,4 @@
-/** The 7-bit charsets that shift between sets. Each run is moved to its 8-bit form, which iconv-lite reads. */
+/** The 7-bit charsets that shift between sets. Each character is moved to its 8-bit form, which iconv-lite reads. */
 
 import iconv from 'iconv-lite';
 
@@ -8,14 +8,16 @@ const ascii: Decoder = (run) => run;
 
 /** `prefix` is the byte that selects the set in EUC. Spaces and controls stand for themselves in every set. */
 function shifted(charset: string, width: number, prefix = ''): Decoder {
-  const character = new RegExp(`[!-~]{1,${width}}`, 'g');
-  return (run) => {
-    const bytes = Buffer.from(prefix ? run.replace(character, `${prefix}$&`) : run, 'latin1');
-    return iconv.decode(
-      bytes.map((byte) => (byte > 0x20 && byte < 0x7f ? byte | 0x80 : byte)),
-      charset,
-    );
-  };
+  // A call to iconv-lite costs far more than a character does, and a set has only 94 × 94 of them.
+  const known = new Map<string, string>();
+  const pattern = new RegExp(`[!-~]{1,${width}}`, 'g');
+  function decode(code: string): string {
+    const bytes = Buffer.from(prefix + code, 'latin1').map((byte) => byte | 0x80);
+    const character = iconv.decode(bytes, charset);
+    known.set(code, character);
+    return character;
+  }
+  return (run) => run.replace(pattern, (code) => known.get(code) ?? decode(code));
 }
 
 const kanji = shifted('eucjp', 2);
@@ -37,22 +39,23 @@ const PIECE = /\x1bN([ -\x7f])|\x1b(\$?)([().]?)([@-Z])|[\x0e\x0f\n\x1b]|[^\x0e\
 /** ISO-2022-JP with its variants, -KR and -CN. encoding-japanese reads only the first, and past a line's end. */
 export function decodeIso2022(text: string): string {
   let [usual, shiftedOut, single, current] = [ascii, katakana, ascii, ascii];
-  return text.replace(PIECE, (piece, one?: string, wide?: string, slot?: string, final?: string) => {
-    if (one) return single(one);
-    if (final && (wide || slot)) {
+  let decoded = '';
+  for (const [piece, one, wide = '', slot, final] of text.matchAll(PIECE)) {
+    if (one) decoded += single(one);
+    else if (piece === '\x0e') current = shiftedOut;
+    else if (piece === '\x0f') current = usual;
+    else if (final && (wide || slot)) {
       const set = SETS[(slot === '.' ? slot : wide) + final] ?? (wide ? kanji : ascii);
       if (slot === ')') shiftedOut = set;
       else if (slot === '.') single = set;
       else current = usual = set;
-    } else if (piece === '\x0e') current = shiftedOut;
-    else if (piece === '\x0f') current = usual;
-    else {
+    } else {
       // Every line starts in ASCII, so a lost escape costs only its own line.
       if (piece === '\n') current = usual = ascii;
-      return current(piece);
+      decoded += current(piece);
     }
-    return '';
-  });
+  }
+  return decoded;
 }
 
 /** RFC 1843. */

@@ -96,3 +96,8 @@ test.each([
 ])('the header To: %s is split as the sender meant it', (value, expected) => {
   expect(show(fromHeaders(`To: ${value}\r\n`).to)).toEqual(expected);
 });
+
+test('a huge address header gives its first addresses, each whole', () => {
+  const { to, subject } = fromHeaders(`To: ${'Al <al@a.test>, '.repeat(100_000)}\r\nSubject: s\r\n`);
+  expect([to.length, [...new Set(show(to))], subject]).toEqual([7143, ['Al<al@a.test>'], 's']);
+});

@@ -116,7 +116,7 @@ const repeated = (piece, length = 400_000) => piece.repeat(length / piece.length
 test.each([...HEADER_PIECES, 'a ', 'a@', '" ', 'a:;', '<a>', '\\"'])(
   'a header of nothing but %j is read in linear time',
   (piece) => {
-    const value = `${repeated(piece)}\x7f`;
+    const value = `<@${repeated(piece)}\x7f`;
     const { subject } = envelopeFromHeaders(bytesOf(`Date: ${value}\r\nTo: ${value}\r\nSubject: a${value}`));
     const field = string(value);
     const { size } = readStructure([

@@ -3,13 +3,13 @@ import { compile, type FormatCallback, type SelectorDefinition } from 'html-to-t
 import { Parser } from 'htmlparser2';
 
 /**
- * The parser's time grows with the square of the depth, the converter recurses, and it copies the text of a quote or
- * list once for each level. So HTML is converted in pieces, none of which passes these.
+ * The parser's time grows with the square of the depth, the converter recurses, and it copies the text of a quote, list
+ * or link once for each level. So HTML is converted in pieces, none of which passes these.
  */
 const MAX_DEPTH = 100;
 const MAX_TAGS = 5000;
 const MAX_COPIED = 200_000;
-const INDENTING = new Set(['blockquote', 'ul', 'ol']);
+const COPYING = new Set(['blockquote', 'ul', 'ol', 'a']);
 
 const cell: FormatCallback = (element, walk, builder) => {
   walk(element.children, builder);
@@ -65,7 +65,7 @@ export async function htmlText(html: string, enough: number, style: keyof typeof
 
 function pieceLength(html: string): number {
   let length = html.length;
-  let [depth, tags, indents, copied] = [0, 0, 0, 0];
+  let [depth, tags, copies, copied] = [0, 0, 0, 0];
   const endIf = (full: boolean): void => {
     if (!full || length < html.length) return;
     length = parser.startIndex;
@@ -73,14 +73,14 @@ function pieceLength(html: string): number {
   };
   const parser: Parser = new Parser({
     onopentagname(name) {
-      if (INDENTING.has(name)) indents++;
+      if (COPYING.has(name)) copies++;
       endIf(++depth > MAX_DEPTH || ++tags > MAX_TAGS);
     },
     onclosetag(name) {
-      if (INDENTING.has(name)) indents--;
+      if (COPYING.has(name)) copies--;
       depth--;
     },
-    ontext: (text) => endIf((copied += indents * text.length) > MAX_COPIED),
+    ontext: (text) => endIf((copied += copies * text.length) > MAX_COPIED),
   });
   parser.end(html);
   return length;

@@ -1,0 +1,119 @@
+import { randomBytes } from 'node:crypto';
+import { createResolver } from 'imap-url';
+import { ImapFlow } from 'imapflow';
+import { simpleParser } from 'mailparser';
+import MailComposer from 'nodemailer/lib/mail-composer';
+import { startProxy } from '../../support/proxy.js';
+import { race, report, round, target } from '../measure.js';
+
+const host = '127.0.0.1';
+const PARAGRAPHS = Array.from(
+  { length: 20 },
+  (_, index) => `Absatz ${index}: ${'Grüße aus dem Büro. '.repeat(4)}Ende.`,
+);
+const text = PARAGRAPHS.join('\n\n');
+const html = PARAGRAPHS.map((paragraph) => `<p style="margin: 0 0 1em; color: #222">${paragraph}</p>`).join('\n');
+const MAILS = {
+  'plain text': { text },
+  'text and HTML': { text, html },
+  'HTML alone': { html },
+  attachment: { text, html, attachments: [{ filename: 'scan.pdf', content: randomBytes(20e6) }] },
+};
+
+/** Both give the number of paragraphs that they found, on a connection that has the mailbox open. */
+async function open({ port, user, password }) {
+  const resolver = createResolver({ credentials: { host, user, password }, idleTimeout: Infinity });
+  const auth = { user, pass: password };
+  const client = new ImapFlow({
+    host,
+    port,
+    auth,
+    secure: false,
+    doSTARTTLS: false,
+    logger: false,
+    disableAutoIdle: true,
+  });
+  await client.connect();
+  await client.mailboxOpen('read', { readOnly: true });
+  const count = (message) => message.text.split('Ende.').length - 1;
+  return {
+    readers: (uid) => ({
+      ours: async () => count(await resolver.read(`imap://${user}@${host}:${port}/read/;UID=${uid}`)),
+      async 'imapflow with mailparser'() {
+        const query = { source: true, flags: true, internalDate: true, size: true };
+        const { source } = await client.fetchOne(String(uid), query, { uid: true });
+        // Spared the work whose results ours does not give.
+        return count(await simpleParser(source, { skipTextToHtml: true, skipTextLinks: true, skipImageLinks: true }));
+      },
+    }),
+    close: () => Promise.all([resolver.close(), client.logout()]),
+  };
+}
+
+async function bytesMoved(account, uid) {
+  const proxy = await startProxy(account.port, { record: false });
+  const clients = await open({ ...account, port: proxy.port });
+  const bytes = [];
+  for (const read of Object.values(clients.readers(uid))) {
+    await read();
+    proxy.reset();
+    await read();
+    bytes.push(proxy.bytes);
+  }
+  await clients.close();
+  await proxy.stop();
+  return bytes;
+}
+
+/** Markup whose cost to a plain parser or converter grows faster than its length. */
+const HOSTILE = {
+  'unclosed elements': (count) => '<div><img src="cid:a">'.repeat(count),
+  'stray end tags': (count) => '<b>'.repeat(count) + '</i>'.repeat(4 * count),
+  'nested quotes': (count) => '<blockquote>a quoted a'.repeat(count),
+  'words in nested links': (count) => '<a href=x>a a a a a a '.repeat(count),
+};
+
+export default {
+  async hostile({ server, near: { port, user, password } }) {
+    const resolver = createResolver({ credentials: { host, user, password } });
+    const attachments = [{ cid: 'a', contentType: 'image/png', content: 'a' }];
+    for (const [name, markup] of Object.entries(HOSTILE)) {
+      const reader = async (count) => {
+        const raw = await new MailComposer({ html: `${markup(count)}<p>Ende.`, attachments }).compile().build();
+        const url = (await server.append('hostile', raw)).replace(/\/\/[^/]*/, `//${user}@${host}:${port}`);
+        return async () => (await resolver.read(url, { inlineImages: 'data' })).text.split('Ende.').length - 1;
+      };
+      const contenders = { ours: await reader(5000), 'ten times as much': await reader(50_000) };
+      const times = await race(contenders, { rounds: 3, warmUps: 1, expected: 1 });
+      report(`Read 100 kB of HTML with ${name}`, times);
+      const growth = times['ten times as much'] / times.ours;
+      target('ten times the HTML takes under 20x the time', `${round(growth)}x`, growth < 20);
+    }
+    await resolver.close();
+  },
+
+  async read({ server, near, far }) {
+    const head = { from: 'Büro <office@example.org>', to: 'alice@example.org', subject: 'Prüfbericht' };
+    const raws = await Promise.all(
+      Object.values(MAILS).map((mail) => new MailComposer({ ...head, ...mail, newline: 'win' }).compile().build()),
+    );
+    await server.bulk('alice', 'read', raws.length, (index) => raws[index]);
+    const [nearby, distant] = [await open(near), await open(far)];
+    const expected = PARAGRAPHS.length;
+    const gain = (times) => times['imapflow with mailparser'] / times.ours;
+
+    for (const [index, name] of Object.keys(MAILS).slice(0, -1).entries()) {
+      const times = await race(nearby.readers(index + 1), { rounds: 500, warmUps: 200, expected });
+      report(`Read a message of ${round(raws[index].length / 1000)} kB, ${name}, on loopback`, times);
+      target('no slower than imapflow with mailparser', `${round(gain(times))}x`, gain(times) >= 1);
+    }
+    report('Read the one with text and HTML, at 20 ms', await race(distant.readers(2), { rounds: 15, expected }));
+
+    const times = await race(nearby.readers(raws.length), { rounds: 7, expected });
+    report('Read a message with an attachment of 20 MB, on loopback', times);
+    target('at least 20x faster than imapflow with mailparser', `${round(gain(times))}x`, gain(times) >= 20);
+    const [ours, theirs] = await bytesMoved(near, raws.length);
+    target('under 1% of their bytes', `${ours} of ${theirs}, ${round((100 * ours) / theirs)}%`, ours < theirs / 100);
+    await Promise.all([nearby.close(), distant.close()]);
+  },
+};

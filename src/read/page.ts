@@ -10,9 +10,9 @@ export { openMessage } from './open-message.js';
 const PICTURE = /^image\/(?:png|jpe?g|gif|webp|avif|bmp|svg\+xml)$/;
 
 /**
- * What a Content-Security-Policy does not stop: a link or frame can make the browser look up a host and connect to it,
- * and a meta tag can undo the Referrer-Policy. No parser makes an element without its name after "<", so a pattern
- * finds all. `basefont` stands in, since it has no content and no effect, and may stand in the head.
+ * Chromium connects to the host of a preconnect link or of a frame, whatever the Content-Security-Policy says. The rest
+ * are frames by another name, or change the page's settings. No parser makes an element without its name after "<", so a
+ * pattern finds all. `basefont` stands in, since it has no content and no effect, and may stand in the head.
  */
 const UNGOVERNED = /<(?=(?:link|i?frame|object|embed|meta|base)(?:[\s/>]|$))/gi;
 
@@ -28,6 +28,7 @@ export async function readPage(opened: OpenMessage, maxBodyBytes: number): Promi
   const html = await linkImages(reading, await sent);
   return [
     '<!doctype html><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+    '<meta http-equiv="x-dns-prefetch-control" content="off">',
     `<title>${escapeHtml(envelopeFromHeaders(layout.header).subject ?? '')}</title>`,
     '<style>html { font-family: sans-serif }</style>',
     reading.truncated ? NOTICE : '',

@@ -1,53 +1,46 @@
-import { cpSync, mkdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as internal from '#testing-internals';
+import { resolveImapUrl } from 'imap-url';
 import { startDovecot } from 'imap-url/testing';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { defaultPasswords } from '../support/servers/fixtures.js';
 import { withSession } from '../support/servers/imap-session.js';
 import { startServer } from '../support/servers/index.js';
+import { installed } from '../support/servers/install/cache.js';
 import { run } from '../support/servers/run.js';
-import { trixieProgram } from '../support/servers/trixie.js';
 
 const checkout = fileURLToPath(new URL('../..', import.meta.url));
-const dockerfile = readFileSync(join(checkout, 'fixtures/Dockerfile'), 'utf8');
-const instructions = (name) => [...dockerfile.matchAll(new RegExp(`^${name} (.*)`, 'gm'))].map((match) => match[1]);
+const dockerfile = join(checkout, 'fixtures/Dockerfile');
 
-let sandbox, address;
+let sandbox, image, address;
 
-// Without a container engine, the image's files are laid out by hand, and its command runs in the Debian 13 folder.
+// buildah needs no engine. With chroot isolation, the container shares the host's network.
 beforeAll(async () => {
   sandbox = new internal.Sandbox();
-  const app = sandbox.path('app');
-  for (const words of instructions('COPY').map((line) => line.split(' '))) {
-    const target = words.pop();
-    for (const source of words) {
-      cpSync(join(checkout, source), join(app, target, target.endsWith('/') ? source : ''), { recursive: true });
-    }
-  }
-  const modules = realpathSync(join(checkout, 'node_modules'));
-  symlinkSync(modules, join(app, 'node_modules'));
-  await run([join(modules, '.bin/tsc'), '--project', app, '--noCheck']);
-  mkdirSync(sandbox.path('bin'));
-  symlinkSync(`/opt/node/${basename(process.execPath)}`, sandbox.path('bin/node'));
+  const storage = ['--storage-driver', 'vfs', '--root', sandbox.path('images'), '--runroot', sandbox.path('run')];
+  const buildah = async (...args) => (await run(['buildah', ...storage, ...args])).trim();
+  const limits = ['--isolation', 'chroot', '--ulimit', 'nofile=1024:1024', '--ulimit', 'nproc=1024:1024'];
 
-  const mounts = { '/opt/node': dirname(process.execPath), [modules]: modules };
-  const env = trixieProgram(sandbox, 'env', mounts);
+  const base = await buildah('from', 'scratch');
+  await buildah('add', base, installed('base-image'), '/');
+  await buildah('config', '--env', 'PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin', base);
+  await buildah('commit', '--rm', base, /^FROM (.*)/m.exec(readFileSync(dockerfile, 'utf8'))[1]);
+  await buildah('bud', ...limits, '--pull-never', '--file', dockerfile, '--tag', 'dovecot', checkout);
+  image = JSON.parse(await buildah('inspect', '--type', 'image', 'dovecot')).OCIv1.config;
+  const container = await buildah('from', ...limits, '--pull-never', 'dovecot');
+
   address = await internal.listenOnFreePorts(1, async ([port]) => {
-    const variables = [
-      `PATH=${sandbox.path('bin')}:/usr/bin`,
-      `TMPDIR=${sandbox.directory}`,
-      `LISTEN=127.0.0.1:${port}`,
-    ];
+    const flags = ['--isolation', 'chroot', '--env', `LISTEN=127.0.0.1:${port}`];
     await sandbox.start({
       name: "The image's command",
-      command: [env, '-i', '-C', app, ...variables, ...JSON.parse(instructions('CMD')[0])],
+      command: ['buildah', ...storage, 'run', ...flags, container, '--', ...image.Cmd],
       isReady: (log) => log.includes('Dovecot is ready'),
     });
     return `127.0.0.1:${port}`;
   });
-});
+}, 1_200_000);
 afterEach(() => vi.unstubAllEnvs());
 afterAll(() => sandbox.remove());
 
@@ -63,11 +56,11 @@ test("the image's command serves the fixtures from Dovecot 2.4", async () => {
   expect(replies[2]).toContain('<;section=1.4>');
 });
 
-test('the kit stores mail on it', async () => {
+test('the kit stores mail on it, and the library reads it', async () => {
   const server = await startDovecot({ running: { address }, users: { alice: defaultPasswords.alice } });
-  expect(await server.append('INBOX', 'Subject: mapped\r\n\r\nHello\r\n')).toMatch(
-    /^imap:\/\/alice@localhost\/.*UID=57$/,
-  );
+  const url = await server.append('INBOX', 'Subject: mapped\r\n\r\nHello\r\n');
+  expect(url).toMatch(/^imap:\/\/alice@localhost\/.*UID=57$/);
+  expect(String(await resolveImapUrl(url, server.options))).toContain('Subject: mapped');
 });
 
 test('the suite uses it when IMAP_SERVER_ADDRESS is set', async () => {
@@ -89,7 +82,7 @@ test('the suite refuses to pretend that it configured a running server', async (
 });
 
 test('the compose file publishes the port that the image listens on, on loopback only', () => {
-  const [port] = instructions('EXPOSE');
-  expect(instructions('ENV')).toContain(`LISTEN=0.0.0.0:${port}`);
+  const [port] = Object.keys(image.ExposedPorts).map((exposed) => parseInt(exposed));
+  expect(image.Env).toContain(`LISTEN=0.0.0.0:${port}`);
   expect(readFileSync(join(checkout, 'fixtures/compose.yaml'), 'utf8')).toContain(`'127.0.0.1:4143:${port}'`);
 });

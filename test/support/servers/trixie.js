@@ -5,16 +5,13 @@ import { installed } from './install/cache.js';
 const quote = (word) => `'${word.replaceAll("'", "'\\''")}'`;
 
 /**
- * Writes a script that runs `program` in the Debian 13 folder, and gives its path. `mounts` maps paths inside to paths
- * outside. They are made in a namespace of the program's own, so they end with it.
+ * Writes a script that runs `program` in the Debian 13 folder, and gives its path. Its mounts are made in
+ * a namespace of the program's own, so they end with it.
  */
-export function trixieProgram(sandbox, program, mounts = {}) {
+export function trixieProgram(sandbox, program) {
   const root = installed('trixie');
-  const all = { '/dev': '/dev', '/proc': '/proc', [tmpdir()]: tmpdir(), ...mounts };
   const script = [
-    ...Object.entries(all).map(
-      ([inside, outside]) => `mount --rbind --mkdir ${quote(outside)} ${quote(root + inside)}`,
-    ),
+    ...['/dev', '/proc', tmpdir()].map((path) => `mount --rbind --mkdir ${quote(path)} ${quote(root + path)}`),
     `exec /usr/sbin/chroot ${quote(root)} ${program} "$@"`,
   ].join(' && ');
   const path = sandbox.write(`trixie-${program}`, `#!/bin/sh\nexec unshare --mount sh -c ${quote(script)} sh "$@"\n`);

@@ -1,17 +1,19 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkout } from './install.js';
+import { checkout } from './project.js';
 
 export const pages = () => [
   'README.md',
   ...readdirSync(join(checkout, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
 ];
 
-/** A page's TypeScript blocks, each with the number of its opening line. */
-export function examplesOf(page) {
-  const text = readFileSync(join(checkout, page), 'utf8');
-  return [...text.matchAll(/^ *```ts\n(.*?)^ *```$/gms)].map(({ 1: code, index }) => ({
-    code,
-    line: text.slice(0, index).split('\n').length,
-  }));
-}
+/** Every page's code blocks. Each is named after its page and its opening line. */
+export const examples = () =>
+  pages().flatMap((page) => {
+    const text = readFileSync(join(checkout, page), 'utf8');
+    return [...text.matchAll(/^ *```(\w*)\n(.*?)^ *```$/gms)].map(({ 1: language, 2: code, index }) => ({
+      name: `${page.replace('docs/', '')}.${text.slice(0, index).split('\n').length}`,
+      language,
+      code,
+    }));
+  });

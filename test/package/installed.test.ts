@@ -1,142 +1,93 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { runInNewContext } from 'node:vm';
-import { build } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { examplesOf, pages } from './examples.js';
-import { createRepository, install, manifest, pack, run, tool } from './install.js';
+import { describe, expect, inject, test } from 'vitest';
+import { pages } from './examples.js';
+import { CALLS_PASSED, useMail } from './mail.js';
+import { manifest, run, tool, typeCheck, write } from './project.js';
 
-const root = mkdtempSync(join(tmpdir(), 'imap-url-package-'));
-const projects = { tarball: join(root, 'from-tarball'), 'git URL': join(root, 'from-git') };
-let tarball;
+const { root, tarball, fromTarball, fromGit } = inject('installed');
+const env = useMail();
+const node = (project, ...args) => run(project, [process.execPath, ...args], env);
 
-beforeAll(async () => {
-  const repository = join(root, 'repository');
-  const gitUrl = await createRepository(repository);
-  tarball = await pack(repository);
-  await install(projects.tarball, tarball, ['@types/node', 'vitest']);
-  await install(projects['git URL'], gitUrl, ['@types/node']);
-}, 600_000);
-afterAll(() => rmSync(root, { recursive: true, force: true }));
+const TYPED = `
+  import { resolveImapUrl } from 'imap-url';
+  import { startDovecot } from 'imap-url/testing';
+  import { parseImapUrl } from 'imap-url/url';
+  export const bytes: Promise<Buffer> = startDovecot().then(({ url, options }) => resolveImapUrl(url, options));
+  export const smtpPort: Promise<number> = startDovecot({ smtp: true }).then(({ smtp }) => smtp.port);
+  // @ts-expect-error A port is a number.
+  export const port: string = parseImapUrl('imap://example.org').port;`;
 
-function write(project, files) {
-  for (const [name, text] of Object.entries(files)) writeFileSync(join(project, name), text);
-  return Object.keys(files);
-}
+describe.each([
+  ['tarball', fromTarball],
+  ['git URL', fromGit],
+])('installed from a %s', (_, project) => {
+  test.each(['calls-by-import.mjs', 'calls-by-require.cjs'])('%s passes', async (program) => {
+    expect(await node(project, program)).toBe(CALLS_PASSED);
+  });
 
-function typeCheck(project, files, ...flags) {
-  const strict = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2023', '--types', 'node'];
-  return run(project, tool('tsc'), ...strict, ...flags, ...write(project, files));
-}
+  test('import and require give one ImapUrlError and one pool', async () => {
+    expect(await node(project, 'one-copy.cjs')).toBe('One copy.\n');
+  });
 
-function node(project, name, code) {
-  return run(project, process.execPath, ...write(project, { [name]: code }));
-}
+  test('the command knows its version', async () => {
+    expect(await run(project, ['node_modules/.bin/imap-url', '--version'])).toBe(`${manifest.version}\n`);
+  });
 
-describe.each(Object.entries(projects))('installed from a %s', (_, project) => {
+  test('the pages that the README links to are there', () => {
+    expect(pages().filter((page) => !existsSync(join(project, 'node_modules/imap-url', page)))).toEqual([]);
+  });
+});
+
+describe('without its optional packages', () => {
   test.each([
-    ['import', 'use.mjs', (names, from) => `import { ${names} } from '${from}';`],
-    ['require', 'use.cjs', (names, from) => `const { ${names} } = require('${from}');`],
-  ])('the library, the parser and the kit work by %s', async (_, name, load) => {
-    const code = `
-      ${load('resolveImapUrl', 'imap-url')}
-      ${load('parseImapUrl', 'imap-url/url')}
-      ${load('startDovecot', 'imap-url/testing')}
-      startDovecot().then(async (server) => {
-        const url = await server.append('INBOX', 'Subject: Installed\\r\\n\\r\\n');
-        process.stdout.write(parseImapUrl(url).mailbox + ' ' + (await resolveImapUrl(url, server.options)));
-        await server.stop();
-      });`;
-    expect(await node(project, name, code)).toBe('INBOX Subject: Installed\r\n\r\n');
+    ['nodenext', ['typed.mts', 'typed.cts'], []],
+    ['node16', ['typed.mts', 'typed.cts'], ['--module', 'node16']],
+    ['bundler', ['typed.ts'], ['--module', 'preserve']],
+    ['node10', ['typed.ts'], ['--module', 'commonjs', '--moduleResolution', 'node10', '--ignoreDeprecations', '6.0']],
+  ])('TypeScript finds its types under %s, and they are sound themselves', async (_, names, flags) => {
+    const files = write(fromGit, Object.fromEntries(names.map((name) => [name, TYPED])));
+    expect(await typeCheck(fromGit, files, ...flags)).toBe('');
   });
 
-  test('ES and CommonJS modules get its types, which are sound themselves', async () => {
-    const code = `
-      import { resolveImapUrl } from 'imap-url';
-      import { startDovecot } from 'imap-url/testing';
-      import { parseImapUrl } from 'imap-url/url';
-      export const bytes: Promise<Buffer> = startDovecot().then(({ url, options }) => resolveImapUrl(url, options));
-      // @ts-expect-error A port is a number.
-      export const port: string = parseImapUrl('imap://example.org').port;`;
-    expect(await typeCheck(project, { 'typed.mts': code, 'typed.cts': code })).toBe('');
+  test('a program written against the first release compiles and passes', async () => {
+    await typeCheck(fromGit, ['released.mts'], '--noEmit', 'false', '--skipLibCheck');
+    expect(await node(fromGit, 'released.mjs')).toBe('It still works.\n');
   });
 
-  test('the command fetches a message', async () => {
-    const code = `
-      import { execFileSync } from 'node:child_process';
-      import { startDovecot } from 'imap-url/testing';
-      const server = await startDovecot({ users: { joe: 'secret' }, tls: false });
-      const url = await server.append('INBOX', 'Subject: Command\\r\\n\\r\\n');
-      for (const args of [['--version'], ['-v', '-u', 'joe:secret', url]]) {
-        process.stdout.write(execFileSync('node_modules/.bin/imap-url', args));
-      }
-      await server.stop();`;
-    expect(await node(project, 'command.mjs', code)).toBe(`${manifest.version}\nSubject: Command\r\n\r\n`);
+  test('the option smtp says what to install', async () => {
+    const code =
+      "require('imap-url/testing').startDovecot({ smtp: true }).catch((e) => console.log(e.code, e.message))";
+    expect(await node(fromGit, '--eval', code)).toMatch(/^UNSUPPORTED .*"npm install --save-dev smtp-server"/);
   });
 });
 
 describe('the tarball', () => {
-  const project = projects.tarball;
-
   test('passes publint', async () => {
-    expect(await run(root, tool('publint'), 'run', '--strict', tarball)).toContain('All good');
+    expect(await run(root, [tool('publint'), 'run', '--strict', tarball])).toContain('All good');
   });
 
   test('passes attw', async () => {
-    // Every Node that `engines` allows can require an ES module, as the tests above do.
-    const flags = ['--profile', 'node16', '--ignore-rules', 'cjs-resolves-to-esm'];
-    expect(await run(root, tool('attw'), tarball, ...flags)).toContain('imap-url/testing');
+    expect(await run(root, [tool('attw'), tarball])).toContain('No problems found');
   });
 
-  test('imap-url/url bundles from its own files alone, and runs with only web globals', async () => {
-    const { outputFiles, metafile } = await build({
-      stdin: { contents: "export * from 'imap-url/url';", resolveDir: project },
-      absWorkingDir: project,
-      bundle: true,
-      platform: 'browser',
-      globalName: 'imapUrl',
-      metafile: true,
-      write: false,
-    });
-    const [{ text }] = outputFiles;
-    expect(Object.keys(metafile.inputs).filter((file) => !file.includes('imap-url/dist/'))).toEqual(['<stdin>']);
-    expect(text).not.toMatch(/\bBuffer\b|\bprocess\.|\brequire\(|node:/);
-
-    const { parseImapUrl, formatImapUrl } = runInNewContext(`${text}; imapUrl`, { URL, TextEncoder, TextDecoder });
-    const url = parseImapUrl('imap://bücher.example/%E6%97%A5%E6%9C%AC?SUBJECT%20%7B2+%7D%0D%0A%C3%A9');
-    expect(url).toMatchObject({ host: 'xn--bcher-kva.example', mailbox: '日本', search: 'SUBJECT {2+}\r\né' });
-    expect(parseImapUrl(formatImapUrl(url))).toEqual(url);
-    expect(() => parseImapUrl('http://example.org/')).toThrow(
-      expect.objectContaining({ code: 'INVALID_URL', message: expect.stringContaining('imap://') }),
-    );
+  test('works under Jest with its defaults', async () => {
+    expect(JSON.parse(await run(fromTarball, [tool('jest'), '--json', 'in-jest'], env)).numPassedTests).toBe(2);
   });
 
-  test('importing it loads neither imapflow nor tldts', async () => {
+  test('has a kit that lets the process end', async () => {
+    expect(await node(fromTarball, 'kit.mjs')).toBe('Sent\r\n');
+  });
+
+  test.each(['import', 'require'])('loads only small packages at its %s', async (load) => {
     // The inspector hears of every script, however it was loaded.
     const code = `
-      import { Session } from 'node:inspector';
-      const session = new Session();
+      const session = new inspector.Session();
       session.connect();
       session.on('Debugger.scriptParsed', ({ params }) => console.log(params.url));
       session.post('Debugger.enable');
-      await import('imap-url');`;
-    const loaded = new Set((await node(project, 'load.mjs', code)).match(/(?<=node_modules\/)[^/]+/g));
-    expect(loaded).toContain('imap-url');
-    expect(loaded).not.toContain('imapflow');
-    expect(loaded).not.toContain('tldts');
-  });
-
-  test("the testing page's first example passes under vitest", async () => {
-    write(project, { 'mail.test.ts': examplesOf('docs/testing.md')[0].code });
-    expect(await run(project, 'node_modules/.bin/vitest', 'run')).toMatch(/Tests +1 passed/);
-  });
-
-  test('every TypeScript example in the docs type-checks', async () => {
-    const files = pages().flatMap((page) =>
-      examplesOf(page).map(({ code, line }) => [`${page.replace('/', '-')}.${line}.mts`, code]),
-    );
-    expect(files).not.toEqual([]);
-    expect(await typeCheck(project, Object.fromEntries(files), '--skipLibCheck')).toBe('');
+      ${load}('imap-url');`;
+    const loaded = new Set((await node(fromTarball, '--eval', code)).match(/(?<=node_modules\/)[^/]+/g));
+    expect([...loaded].sort()).toEqual(['content-disposition', 'fastest-levenshtein', 'imap-url', 'ipaddr.js']);
   });
 });

@@ -1,0 +1,34 @@
+import { join } from 'node:path';
+import * as internal from '#testing-internals';
+import { fixture, plainMessage } from '../support/messages.js';
+import { dovecotFeatures } from '../support/servers/dovecot-features.js';
+import { ensureMailbox, multiAppend, withSession } from '../support/servers/imap-session.js';
+
+const HOSTS = ['mail.example.org', 'imap.example.com'];
+const PASSWORD = 'pass';
+
+/** Starts the Dovecot that the examples speak of, and gives the environment that leads a program of `project` to it. */
+export async function startExampleWorld(sandbox, project) {
+  const certificate = await internal.createCertificate(sandbox, HOSTS);
+  const config = ({ version }) => `${dovecotFeatures[version].urlauth(993)}\nimap_urlauth_host = ${HOSTS[0]}`;
+  const users = { joe: PASSWORD, fred: PASSWORD, alice: PASSWORD };
+  const launch = { executable: 'dovecot', users, mechanisms: ['PLAIN', 'ANONYMOUS'], certificate, config };
+  const { port, tlsPort } = (await internal.Dovecot.launch(sandbox, launch)).server.settings;
+
+  const inbox = Array.from({ length: 19 }, (_, index) => plainMessage(`Invoice ${index + 1}`));
+  inbox.push(fixture('mime/nested.eml'));
+  const fill = (user, mailboxes) =>
+    withSession({ host: '127.0.0.1', port }, user, PASSWORD, async (run) => {
+      for (const mailbox of mailboxes) await ensureMailbox(run, mailbox).then(() => run(multiAppend(mailbox, inbox)));
+    });
+  await fill('joe', ['INBOX', 'Archive', 'Drafts', 'Sent']);
+  await fill('anonymous', ['announce']);
+
+  return {
+    ...Object.fromEntries(['PASSWORD', 'JOE', 'FRED', 'IMAP_URL_PASSWORD'].map((name) => [name, PASSWORD])),
+    EXAMPLE_WORLD: JSON.stringify({ hosts: HOSTS, ports: { 143: port, 993: tlsPort, 31143: port } }),
+    NODE_EXTRA_CA_CERTS: certificate.certFile,
+    NODE_OPTIONS: `--require ${JSON.stringify(join(project, 'loopback-only.cjs'))}`,
+    PATH: `${join(project, 'node_modules/.bin')}:${process.env.PATH}`,
+  };
+}

@@ -1,0 +1,64 @@
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import * as internal from '#testing-internals';
+import { transform } from 'esbuild';
+import { afterAll, beforeAll, expect, inject, test } from 'vitest';
+import { startExampleWorld } from './example-world.js';
+import { examples } from './examples.js';
+import { run, typeCheck, write } from './project.js';
+
+const { fromTarball: project } = inject('installed');
+
+/** Examples with these words are only type-checked, and parsed by this Node. */
+const NOT_RUN = [
+  // It needs a container engine.
+  "from 'testcontainers'",
+  // No server knows this mechanism.
+  'X-TICKET',
+  // Dovecot 2.3 serves a signed URL only to its owner. test/interop/urlauth.test.ts makes these calls on Cyrus.
+  "'user+fred'",
+];
+
+const all = examples();
+const isTest = ({ code }) => code.includes("from 'vitest'");
+const programs = all.filter(({ language }) => ['ts', 'js'].includes(language));
+const commands = all.filter(({ language, code }) => language === 'sh' && /(?:^|[|(] *)imap-url /m.test(code));
+
+let sandbox, env;
+beforeAll(async () => (env = await startExampleWorld((sandbox = new internal.Sandbox()), project)));
+afterAll(() => sandbox.remove());
+
+test('the pages have examples of each kind', () => {
+  for (const kind of [programs, programs.filter(isTest), commands]) expect(kind).not.toEqual([]);
+});
+
+test('every TypeScript example type-checks', async () => {
+  const files = all.flatMap(({ name, language, code }) => (language === 'ts' ? [[`${name}.mts`, code]] : []));
+  expect(await typeCheck(project, write(project, Object.fromEntries(files)), '--skipLibCheck')).toBe('');
+});
+
+for (const { name, code } of programs.filter((example) => !isTest(example))) {
+  const flags = NOT_RUN.some((words) => code.includes(words)) ? ['--check'] : [];
+  test(`the program at ${name} ${flags.length > 0 ? 'parses' : 'runs'}`, async () => {
+    // Only the types are taken out, so syntax that this Node lacks stays in.
+    const { code: script } = await transform(code, { loader: 'ts', target: 'esnext' });
+    const files = write(project, { [`${name}.${code.includes('require(') ? 'cjs' : 'mjs'}`]: script });
+    await expect(run(project, [process.execPath, ...flags, ...files], env)).resolves.toBeTypeOf('string');
+  });
+}
+
+test.each(programs.filter(isTest))('the test at $name passes', async ({ name, language, code }) => {
+  const files = write(project, { [`${name}.test.${language}`]: code });
+  expect(await run(project, ['vitest', 'run', ...files], env)).toMatch(/Tests +\d+ passed \(/);
+});
+
+test.each(commands)('the commands at $name succeed', async ({ code }) => {
+  await run(mkdtempSync(join(project, 'shell-')), ['bash', '-e', '-o', 'pipefail', '-c', code], env);
+});
+
+test('an example that names another port fails without reaching it', async () => {
+  const script = "require('imap-url').resolveImapUrl('imap://localhost:1/').catch((error) => console.log(error.cause))";
+  expect(await run(project, [process.execPath, '--eval', script], env)).toContain(
+    'may not connect to 127.0.0.1, port 1',
+  );
+});

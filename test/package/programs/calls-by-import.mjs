@@ -1,0 +1,4 @@
+import * as library from 'imap-url';
+import calls from './calls.cjs';
+
+calls(library).then(console.log);

@@ -1,0 +1,1 @@
+require('./calls.cjs')(require('imap-url')).then(console.log);

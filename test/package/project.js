@@ -1,0 +1,48 @@
+import { execFile } from 'node:child_process';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+
+export const checkout = fileURLToPath(new URL('../..', import.meta.url));
+export const manifest = JSON.parse(readFileSync(join(checkout, 'package.json')));
+
+// npm's and vitest's variables describe the checkout, and would lead their next run back to it.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^(?:npm_(?:package|config_local_prefix)|VITEST|NODE_PATH)/.test(name),
+  ),
+);
+
+/** Gives a program's standard output. A failure's message holds both of its outputs. */
+export async function run(cwd, [program, ...args], moreEnv) {
+  try {
+    const running = promisify(execFile)(program, args, { cwd, env: { ...env, NO_COLOR: '1', ...moreEnv } });
+    running.child.stdin.end();
+    return (await running).stdout;
+  } catch (error) {
+    error.message += error.stdout;
+    throw error;
+  }
+}
+
+/** The path of one of the checkout's development tools. */
+export const tool = (name) => join(checkout, 'node_modules/.bin', name);
+
+/** Writes files, given by name, and gives their names. */
+export function write(folder, files) {
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
+  return Object.keys(files);
+}
+
+export function typeCheck(project, files, ...flags) {
+  const strict = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2023', '--types', 'node'];
+  return run(project, [tool('tsc'), ...strict, ...flags, ...files]);
+}
+
+/** Makes a project that depends on `specs`. npm's cache spares a second download. */
+export async function install(folder, specs) {
+  cpSync(new URL('programs', import.meta.url), folder, { recursive: true });
+  write(folder, { 'package.json': '{}' });
+  await run(folder, ['npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...specs]);
+}

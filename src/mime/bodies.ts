@@ -11,6 +11,11 @@ export const isText = (part: Part): boolean => part.type === 'text/plain' || isH
 export const isMultipart = ({ type }: Part): boolean => type.startsWith('multipart/');
 const isMedia = ({ type }: Part): boolean => /^(?:image|audio|video)\//.test(type);
 
+/** A part that the server's structure does not have. */
+export function barePart(section: string, type: string, size = 0): Part {
+  return { section, type, parameters: {}, encoding: '7bit', size, children: [] };
+}
+
 /** The bodies of RFC 8621 section 4.1.4. `first` says that the part leads its multipart. */
 export function chooseBodies(part: Part, first = true): Bodies {
   if (!isMultipart(part)) {

@@ -1,6 +1,6 @@
 import { finished } from 'node:stream/promises';
 import { type MimeNode, Splitter } from '@zone-eu/mailsplit';
-import { isMultipart } from './bodies.js';
+import { barePart, isMultipart } from './bodies.js';
 import { decodedBytes, type Stored } from './body-text.js';
 import type { Part } from './part.js';
 import { signedData } from './signed-data.js';
@@ -19,25 +19,32 @@ export interface Unwrapped {
 const DELIMITER = /^--([!-~][ -~]{0,200})\r?\n(?:Content-|MIME-Version)/im;
 
 /** Splits a multipart, a message, or signed data. What cannot be split is text, or for signed data nothing. */
-export async function unwrap(stored: Stored, part: Part): Promise<Unwrapped> {
-  const bytes = await decodedBytes(stored.bytes, part);
-  const multipart = isMultipart(part);
-  const entity = multipart ? withHeader(bytes, part) : part.type.startsWith('message/') ? bytes : signedData(bytes);
-  const unwrapped = await split(entity, part.section, stored.cut);
-  if (!isMultipart(unwrapped.root) || [...unwrapped.leaves.keys()].some(({ size }) => size > 0)) return unwrapped;
-
-  const body = entity.toString('latin1').replace(/^[^]*?\n\r?\n/, '');
-  if (unwrapped.root.children.length > 0 && /^Content-Type:/im.test(body)) return unwrapped;
-  const text = Buffer.from(body.replace(/^--[^\s-]\S*\r?\n?/gm, ''), 'latin1');
-  const root = { ...part, type: 'text/plain', encoding: '8bit', disposition: undefined, children: [] };
-  return { ...unwrapped, root, leaves: new Map([[root, { bytes: text, cut: stored.cut }]]) };
+export async function unwrap({ bytes: stored, cut }: Stored, part: Part): Promise<Unwrapped> {
+  const bytes = await decodedBytes(stored, part);
+  if (isMultipart(part)) return splitMultipart(bytes, part, cut);
+  const entity = part.type.startsWith('message/') ? bytes : signedData(bytes);
+  const unwrapped = await split(entity, part.section, cut);
+  if (!isHollow(unwrapped)) return unwrapped;
+  const body = Buffer.from(entity.toString('latin1').replace(/^[^]*?(?:\n\r?\n|$)/, ''), 'latin1');
+  return { ...(await splitMultipart(body, unwrapped.root, unwrapped.cut)), entity };
 }
 
-function withHeader(body: Buffer, { type, parameters }: Part): Buffer {
+async function splitMultipart(body: Buffer, { section, type, parameters }: Part, cut: boolean): Promise<Unwrapped> {
   const text = body.toString('latin1');
   const { boundary = '' } = parameters;
   const used = boundary && `\n${text}`.includes(`\n--${boundary}`) ? boundary : (DELIMITER.exec(text)?.[1] ?? '');
-  return Buffer.concat([Buffer.from(`Content-Type: ${type}; boundary=${JSON.stringify(used)}\r\n\r\n`), body]);
+  const header = `Content-Type: ${type}; boundary=${JSON.stringify(used)}\r\n\r\n`;
+  const unwrapped = await split(Buffer.concat([Buffer.from(header), body]), section, cut);
+  // Parts that have a type are empty by design. Other words between the delimiters have been taken for a header.
+  if (!isHollow(unwrapped) || (unwrapped.root.children.length > 0 && /^Content-Type:/im.test(text))) return unwrapped;
+
+  const bytes = Buffer.from(text.replace(/^--[^\s-]\S*\r?\n?/gm, ''), 'latin1');
+  const root = { ...barePart(section, 'text/plain', bytes.length), parameters };
+  return { ...unwrapped, root, leaves: new Map([[root, { bytes, cut }]]) };
+}
+
+function isHollow({ root, leaves }: Unwrapped): boolean {
+  return isMultipart(root) && [...leaves.keys()].every(({ size }) => size === 0);
 }
 
 async function split(entity: Buffer, section: string, cut: boolean): Promise<Unwrapped> {
@@ -62,8 +69,7 @@ async function split(entity: Buffer, section: string, cut: boolean): Promise<Unw
     node.part.size = bytes.length;
     leaves.set(node.part, { bytes, cut: (cut || gaveUp) && node === all.at(-1) });
   }
-  const nothing = { section, type: 'multipart/mixed', parameters: {}, encoding: '7bit', size: 0, children: [] };
-  return { root: all[0]?.part ?? nothing, leaves, entity, cut: cut || gaveUp };
+  return { root: all[0]?.part ?? barePart(section, 'multipart/mixed'), leaves, entity, cut: cut || gaveUp };
 }
 
 function toPart(node: Pick<MimeNode, Described>, section: string): Part {

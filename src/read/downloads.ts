@@ -1,10 +1,11 @@
 import { hasCode } from '../errors.js';
 import { KIB } from '../limits.js';
+import { isMultipart } from '../mime/bodies.js';
 import type { Stored } from '../mime/body-text.js';
 import type { Part } from '../mime/part.js';
 import { tooLarge } from '../resolver/chunks.js';
 import type { Message } from '../resolver/message.js';
-import { readWindow, readWindows } from '../resolver/windows.js';
+import { FIRST_WINDOW_BYTES, readWindow, readWindows } from '../resolver/windows.js';
 
 /** One read's requests for bytes. Those made in one tick share a round trip, and all together keep to `maxBytes`. */
 export class Downloads {
@@ -18,7 +19,9 @@ export class Downloads {
 
   /** A part's stored bytes, up to `most`. It is fetched once, and its failure counts only where it is awaited. */
   part(part: Part, most: number): Promise<Stored> {
-    const stored = this.#parts.get(part) ?? this.section(part.section, part.size, most);
+    // A multipart's size is its children's, and says nothing where the server found none.
+    const size = isMultipart(part) ? part.size || FIRST_WINDOW_BYTES : part.size;
+    const stored = this.#parts.get(part) ?? this.section(part.section, size, most);
     this.#parts.set(part, stored);
     return stored;
   }

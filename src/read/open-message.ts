@@ -1,6 +1,7 @@
 import { numberOf } from '../connection/tokens.js';
 import { hasCode } from '../errors.js';
 import { KIB, MIB } from '../limits.js';
+import { barePart, isMultipart } from '../mime/bodies.js';
 import { ENVELOPE_FIELDS } from '../mime/envelope.js';
 import type { Part } from '../mime/part.js';
 import { readFlags, readInternalDate } from '../mime/summary.js';
@@ -24,7 +25,7 @@ export interface OpenMessage {
 }
 
 const SUMMARY = ['RFC822.SIZE', 'FLAGS', 'INTERNALDATE'].map(simpleItem);
-const FIELDS = `HEADER.FIELDS (${[...ENVELOPE_FIELDS, 'References'].join(' ')})`;
+const FIELDS = `HEADER.FIELDS (${[...ENVELOPE_FIELDS, 'References', 'Content-Type'].join(' ')})`;
 const USUAL_HEADER_BYTES = 32 * KIB;
 const MAX_HEADER_BYTES = MIB;
 const WANTED = 'the URL of a message or of an attached message';
@@ -51,13 +52,19 @@ export async function openMessage(target: Target, call: string): Promise<OpenMes
     internalDate: readInternalDate(date?.value) ?? new Date(NaN),
   };
 
-  const whole = message.section === '' ? undefined : part;
-  if (whole && whole.type !== 'message/rfc822' && whole.type !== 'message/global') wrongKind(call, WANTED);
+  const attached = message.section === '' ? undefined : part;
+  if (attached && attached.type !== 'message/rfc822' && attached.type !== 'message/global') wrongKind(call, WANTED);
   // Servers take the base64 of an encoded message for its header.
-  const body = whole ? (isEncoded(whole) ? undefined : whole.children[0]) : part;
-  if (body) return { message, downloads, summary, root: body, header: (await header).bytes };
-  const unread = { section: '', type: 'message/rfc822', parameters: {}, encoding: '7bit', children: [] };
-  return { message, downloads, summary, root: whole ?? { ...unread, size: summary.size } };
+  const body = attached ? (isEncoded(attached) ? undefined : attached.children[0]) : part;
+  const fieldBytes = body && (await header).bytes;
+  return body && fieldBytes && !hidesMultipart(body, fieldBytes)
+    ? { message, downloads, summary, root: body, header: fieldBytes }
+    : { message, downloads, summary, root: attached ?? barePart('', 'message/rfc822', summary.size) };
+}
+
+/** Cyrus gives a multipart that names no boundary as an empty text, and has its bytes only in the whole message. */
+function hidesMultipart(body: Part, header: Buffer): boolean {
+  return body.size === 0 && !isMultipart(body) && /^Content-Type:\s*multipart\//im.test(header.toString('latin1'));
 }
 
 /** A sender can nest parts past our limit, or make a server write a structure that cannot be read. */

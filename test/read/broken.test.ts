@@ -83,7 +83,9 @@ async function serving(structure, sections) {
     if (!/^UID FETCH/.test(line)) return undefined;
     const items = [...line.matchAll(/BODY\.PEEK\[(.*?)\](?:<(\d+)\.(\d+)>)?/g)].map(
       ([, name, from = 0, most = 1e9]) => {
-        const bytes = (name.startsWith('HEADER') ? 'Subject: Hi\r\n\r\n' : sections[name])?.substr(from, most);
+        const bytes = (
+          name.startsWith('HEADER') ? `Subject: Hi\r\n${sections.fields ?? ''}\r\n` : sections[name]
+        )?.substr(from, most);
         return ` BODY[${name}]<${from}> ${bytes === undefined ? 'NIL' : `{${bytes.length}}\r\n${bytes}`}`;
       },
     );
@@ -100,6 +102,12 @@ test('signed mail that the server gives as one leaf is split here', async () => 
   const message = await (await serving(structure, { 1: body, TEXT: body }))();
   expect(message).toMatchObject({ text: 'Привет', html: '<img src="cid:a">', envelope: { subject: 'Hi' } });
   expect(message.attachments).toMatchObject([{ type: 'multipart/signed' }]);
+});
+
+test('a multipart that the server gives as an empty text is split here', async () => {
+  const fields = 'Content-Type: multipart/mixed\r\n';
+  const sections = { fields, '': `${fields}\r\n--b\r\n${text('a')}\r\n--b--` };
+  expect((await (await serving('("text" "plain" NIL NIL NIL "7bit" 0 0)', sections))()).text).toBe('a');
 });
 
 test('a structure that cannot be read leaves the whole message to be split here', async () => {

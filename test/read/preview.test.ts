@@ -18,7 +18,11 @@ test.each([
   ['styles past its end', html(`<style>${'p { color: red }\r\n'.repeat(5000)}</style>late`), ''],
   ['a long text', text(Buffer.from('日'.repeat(5000))), '日'.repeat(256)],
   ['a pair of surrogates at its end', text(Buffer.from(`a${'😀'.repeat(5000)}`)), `a${'😀'.repeat(127)}`],
-  ['a multipart without its boundary', part('multipart/mixed', `--b\r\n${html('<p>inside')}\r\n--b--`), 'inside'],
+  [
+    'a multipart without its boundary',
+    part('multipart/mixed; boundary=a', `--b\r\n${html('<p>inside')}\r\n--b--`),
+    'inside',
+  ],
   ['a file alone', pdf(), undefined],
 ])('the preview of %s', async (_, entity, expected) => {
   const chosen = previewPart(await suite.resolver.describe(await suite.server.append('preview', message(entity))));

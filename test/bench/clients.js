@@ -1,11 +1,10 @@
 /**
  * The contenders, behind one interface. `open(account)` logs in, where `account` is `{ port, user, password, ca }` and
- * `ca` means implicit TLS. `fetch(mailbox, uids)` and `stream(mailbox, uid)` give the number of bytes received.
+ * `ca` means implicit TLS. `fetch(mailbox, uids)` and `stream(mailbox, uid)` give the number of bytes received, as does
+ * `fetchEach(mailboxes, uids)` where a contender can ask several mailboxes at once.
  */
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { connect } from 'node:net';
-import { connect as connectTls } from 'node:tls';
 import { promisify } from 'node:util';
 import NodeImap from 'imap';
 import { createResolver } from 'imap-url';
@@ -29,20 +28,24 @@ export async function countBytes(stream) {
 export function ours(account) {
   const { user, password, ca } = account;
   const resolver = createResolver({ credentials: { host, user, password }, tls: ca && { ca }, idleTimeout: Infinity });
+  async function fetch(mailbox, uids) {
+    const messages = await Promise.all(uids.map((uid) => resolver.resolve(urlOf(account, mailbox, uid))));
+    return sum(messages.map(({ length }) => length));
+  }
   return {
-    async fetch(mailbox, uids) {
-      const messages = await Promise.all(uids.map((uid) => resolver.resolve(urlOf(account, mailbox, uid))));
-      return sum(messages.map(({ length }) => length));
-    },
+    fetch,
+    fetchEach: async (mailboxes, uids) => sum(await Promise.all(mailboxes.map((mailbox) => fetch(mailbox, uids)))),
     stream: (mailbox, uid) => countBytes(resolver.stream(urlOf(account, mailbox, uid))),
     list: (mailbox, limit) => resolver.list(urlOf(account, mailbox).replace(/\/;.*/, ''), { order: 'newest', limit }),
     close: resolver.close,
-    parallelMailboxes: true,
   };
 }
 
-async function openImapflow({ port, user, password, ca }, fetch) {
-  const auth = { user, pass: password };
+/** Spares the round trips of ENABLE, COMPRESS and AUTHENTICATE's challenge. No option spares ID or NAMESPACE. */
+export const TUNED = { disableAutoEnable: true, disableCompression: true, loginMethod: 'LOGIN' };
+
+export async function connectImapflow({ port, user, password, ca }, { loginMethod, ...options } = {}) {
+  const auth = { user, pass: password, loginMethod };
   const client = new ImapFlow({
     host,
     port,
@@ -52,20 +55,25 @@ async function openImapflow({ port, user, password, ca }, fetch) {
     doSTARTTLS: false,
     logger: false,
     disableAutoIdle: true,
+    ...options,
   });
   await client.connect();
+  return client;
+}
+
+function overImapflow(client, { fetch, chunkSize, reopens }) {
   const open = (mailbox) => client.mailbox.path === mailbox || client.mailboxOpen(mailbox, { readOnly: true });
   return {
     async fetch(mailbox, uids) {
       await open(mailbox);
-      return sum((await fetch(client, uids)).map(({ source }) => source.length));
+      return sum((await fetch(uids)).map(({ source }) => source.length));
     },
     async stream(mailbox, uid) {
       await open(mailbox);
-      return countBytes((await client.download(String(uid), undefined, { uid: true })).content);
+      return countBytes((await client.download(String(uid), undefined, { uid: true, chunkSize })).content);
     },
     async *list(mailbox, limit = Infinity) {
-      await client.mailboxOpen(mailbox, { readOnly: true });
+      await (reopens ? client.mailboxOpen(mailbox, { readOnly: true }) : open(mailbox));
       const range = `${Math.max(1, client.mailbox.exists - limit + 1)}:*`;
       yield* client.fetch(range, { flags: true, internalDate: true, size: true, envelope: true });
     },
@@ -73,17 +81,19 @@ async function openImapflow({ port, user, password, ca }, fetch) {
   };
 }
 
-/** One `fetchOne` for each URL. */
-export const imapflow = (account) =>
-  openImapflow(account, (client, uids) =>
-    Promise.all(uids.map((uid) => client.fetchOne(String(uid), { source: true }, { uid: true }))),
-  );
+/** The default options, one `fetchOne` for each URL, and the mailbox opened again for each list. */
+export async function imapflow(account) {
+  const client = await connectImapflow(account);
+  const fetch = (uids) => Promise.all(uids.map((uid) => client.fetchOne(String(uid), { source: true }, { uid: true })));
+  return overImapflow(client, { fetch, reopens: true });
+}
 
-/** One `fetchAll` for the lot. The benchmark's UIDs are consecutive. */
-export const batched = (account) =>
-  openImapflow(account, (client, uids) =>
-    client.fetchAll(`${uids[0]}:${uids.at(-1)}`, { source: true }, { uid: true }),
-  );
+/** A short login, large chunks, and one `fetchAll` for the lot. The benchmark's UIDs are consecutive. */
+export async function tuned(account) {
+  const client = await connectImapflow(account, TUNED);
+  const fetch = (uids) => client.fetchAll(`${uids[0]}:${uids.at(-1)}`, { source: true }, { uid: true });
+  return overImapflow(client, { fetch, chunkSize: 4 * 2 ** 20 });
+}
 
 /** One `fetch` for each URL. */
 export async function nodeImap({ port, user, password, ca }) {
@@ -112,7 +122,7 @@ export async function nodeImap({ port, user, password, ca }) {
 }
 
 /** Gives curl's own times, which leave out its start. When `warm`, a first URL opens the connection and is not counted. */
-export function curl(account, warm) {
+export function curl(account, { warm } = {}) {
   async function run(urls, format, ...flags) {
     const login = ['-u', `${account.user}:${account.password}`, ...(account.ca ? ['--cacert', account.caFile] : [])];
     const args = ['-sS', '--noproxy', '*', ...login, '-w', `%{stderr}${format}\n`, ...flags, ...urls];
@@ -140,31 +150,4 @@ export function curl(account, warm) {
     },
     close() {},
   };
-}
-
-/** The fewest commands, one after another, with replies counted and not parsed. Its count includes their framing. */
-export async function floor({ port, user, password, ca }) {
-  let receive;
-  // One buffer serves for all reads.
-  const onread = { buffer: Buffer.alloc(2 ** 20), callback: (length, buffer) => receive(buffer.subarray(0, length)) };
-  const socket = (ca ? connectTls : connect)({ host, port, ca, onread }).setNoDelay(true);
-  let opened;
-  const reply = (end) =>
-    new Promise((resolve) => {
-      let bytes = 0;
-      let tail = '';
-      receive = (chunk) => {
-        bytes += chunk.length;
-        tail = (tail + chunk.toString('latin1', Math.max(0, chunk.length - 1000))).slice(-1000);
-        if (tail.endsWith('\n') && end.test(tail)) resolve(bytes);
-      };
-    });
-  const run = (command) => (socket.write(`A ${command}\r\n`), reply(/(?:^|\n)A OK .*\r\n$/));
-  await reply(/\n$/);
-  await run(`AUTHENTICATE PLAIN ${btoa(`\0${user}\0${password}`)}`);
-  async function fetch(mailbox, uids) {
-    if (opened !== mailbox) await run(`EXAMINE ${(opened = mailbox)}`);
-    return run(`UID FETCH ${uids[0]}:${uids.at(-1)} BODY.PEEK[]`);
-  }
-  return { fetch, stream: (mailbox, uid) => fetch(mailbox, [uid]), close: () => socket.destroy() };
 }

@@ -1,11 +1,12 @@
 // npm run bench -- [group ...]
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { attachmentMessage, plainMessage } from '../support/messages.js';
 import { startServer } from '../support/servers/index.js';
+import { writeMaildir } from './maildir.js';
 import { MIB } from './measure.js';
 import { SCALE } from './scale.js';
 import { SMALL, SPEED } from './speed.js';
@@ -21,11 +22,13 @@ const needs = (...names) => names.some((name) => chosen.includes(name));
 
 const users = Object.fromEntries(Array.from({ length: 50 }, (_, index) => [`user${index}`, `password${index}`]));
 const options = { kind: 'dovecot', fixtures: false, mechanisms: ['PLAIN'] };
-const config = 'mail_location = maildir:~/mail:LAYOUT=fs';
-const server = await startServer({ ...options, config, users });
-const tlsServer = await startServer({ ...options, config, tls: true });
-const mdboxServer = await startServer(options);
+const maildir = (path) => `mail_location = maildir:${path}:LAYOUT=fs`;
 const folder = mkdtempSync(join(tmpdir(), 'imap-url-bench-'));
+// Dovecot may run as another user, and makes each account's folder in here.
+chmodSync(folder, 0o1777);
+const server = await startServer({ ...options, config: maildir(join(folder, '%u')), users });
+const tlsServer = await startServer({ ...options, config: maildir('~/mail'), tls: true });
+const mdboxServer = await startServer(options);
 const proxies = [];
 
 async function delayed(port, roundTrip = 20) {
@@ -42,9 +45,12 @@ function multipart(count) {
 
 async function fill() {
   const small = (index) => plainMessage(`small ${index}`, SMALL);
-  for (const each of [server, mdboxServer]) {
-    await each.bulk('alice', 'small', 1000, small);
-    if (needs('burst', 'thousand', 'scale')) await each.bulk('alice', 'many', 10_000, small);
+  const write = (...args) => writeMaildir(join(folder, 'alice'), ...args);
+  for (const each of [server, mdboxServer]) await each.bulk('alice', 'small', 1000, small);
+  if (needs('single', 'thousand', 'scale')) write('many', 10_000, small);
+  if (needs('single')) {
+    write('more', 50_000, small);
+    await mdboxServer.bulk('alice', 'many', 10_000, small);
   }
   if (needs('stream')) await mdboxServer.bulk('alice', 'large', 1, () => plainMessage('large', 64 * MIB));
   await tlsServer.bulk('alice', 'small', 1, small);
@@ -57,7 +63,7 @@ async function fill() {
       plainMessage('large', Math.floor([6.4, 64, 640][index] * MIB)),
     );
   }
-  if (needs('list', 'scale')) await server.bulk('alice', 'huge', 100_000, (index) => plainMessage(`message ${index}`));
+  if (needs('list', 'scale')) write('huge', 100_000, (index) => plainMessage(`message ${index}`));
   if (needs('scale')) {
     await server.bulk('alice', 'parts', 2, (index) => multipart([900, 9000][index]));
     await server.bulk('alice', 'encoded', 2, (index) => attachmentMessage([5e6, 5e7][index], 'text/csv').raw);
@@ -78,6 +84,6 @@ try {
   for (const name of chosen) await GROUPS[name]({ server, near, mdbox, far, farTls, farUsers, delayed });
 } finally {
   for (const proxy of proxies) proxy.disconnect();
-  rmSync(folder, { recursive: true });
   await Promise.all([server.stop(), tlsServer.stop(), mdboxServer.stop()]);
+  rmSync(folder, { recursive: true });
 }

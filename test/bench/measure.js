@@ -21,7 +21,8 @@ export async function race(contenders, { rounds, expected, warmUps = 2 }) {
       const start = performance.now();
       const result = await contenders[name]();
       const { bytes = result, milliseconds = performance.now() - start } = result;
-      const fits = name === 'floor' ? bytes > expected && bytes < expected * 1.05 : bytes === expected;
+      const framing = bytes - expected;
+      const fits = name.startsWith('floor') ? framing > 0 && framing < 1500 + expected * 0.05 : framing === 0;
       if (!fits) throw new Error(`${name} received ${bytes}, not ${expected}.`);
       if (round >= warmUps) times[name].push(milliseconds);
     }

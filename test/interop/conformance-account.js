@@ -1,0 +1,73 @@
+import { chownSync, writeFileSync } from 'node:fs';
+import { quoteMailbox } from '../support/servers/imap-session.js';
+import { startServer } from '../support/servers/index.js';
+import { openRawClient } from '../support/servers/raw-client.js';
+import { NOBODY } from '../support/servers/system-accounts.js';
+
+const ACL_23 =
+  'mail_plugins = acl\nprotocol imap {\nmail_plugins = acl imap_acl\n}\nplugin {\nacl = vfile:cache_secs=0\n}';
+const ACL_24 =
+  'mail_plugins {\nacl = yes\n}\nprotocol imap {\nmail_plugins {\nimap_acl = yes\n}\n}\nacl_driver = vfile';
+const dovecot = (store) => ({ kind: 'dovecot', config: `mail_location = ${store}:~/mail\n${ACL_23}`, owner: 'alice' });
+
+/** `owner` is the name of a mailbox's owner in its ACL, where the server has those. */
+export const SERVERS = {
+  'Dovecot 2.3 on Maildir': dovecot('maildir'),
+  'Dovecot 2.3 on sdbox': dovecot('sdbox'),
+  'Dovecot 2.3 on mdbox': dovecot('mdbox'),
+  'Dovecot 2.4': { kind: 'dovecot24', config: ACL_24, owner: 'alice' },
+  Cyrus: { kind: 'cyrus', owner: 'alice' },
+  Courier: { kind: 'courier', prefix: 'INBOX.', owner: 'owner' },
+  Mailutils: { kind: 'mailutils' },
+  hoodiecrow: { kind: 'hoodiecrow' },
+};
+
+const mechanisms = ['PLAIN', 'LOGIN', 'CRAM-MD5', 'DIGEST-MD5', 'SCRAM-SHA-256'];
+
+/** Starts a server, and keeps alice's mail on it as another client would, over a raw socket. */
+export async function startAccount({ kind, config, prefix = '' }) {
+  const server = await startServer({ kind, config, mechanisms, hashed: true, fixtures: false });
+  const connect = () => openRawClient(server.port, 'alice', server.passwords.alice);
+  const other = await connect();
+  let count = 0;
+
+  /** Runs commands in a mailbox, and expunges it. */
+  async function within({ quoted }, ...commands) {
+    for (const command of [`SELECT ${quoted}`, ...commands, 'CLOSE']) await other.run(command);
+  }
+
+  /** Makes a mailbox in which the messages have the UIDs from 1 up. */
+  async function mailbox(messages, leaf = `box${++count}`) {
+    const name = prefix + leaf;
+    const box = { leaf, name, quoted: quoteMailbox(name) };
+    await other.run(`CREATE ${box.quoted}`);
+    if (kind === 'mailutils' && messages.some(({ length }) => length > 1e6)) {
+      writeMbox(server.path('homes/alice', name), messages);
+    } else for (const raw of messages) await other.append(box.quoted, raw);
+    const [, uidValidity] = /UIDVALIDITY (\d+)/.exec(await other.run(`SELECT ${box.quoted}`));
+    await other.run('CLOSE');
+    const bare = `${server.url}/${encodeURIComponent(name)}`;
+    const url = `${bare};UIDVALIDITY=${uidValidity}`;
+    const message = (uid, section) => `${url}/;UID=${uid}${section ? `/;SECTION=${encodeURIComponent(section)}` : ''}`;
+    return { ...box, uidValidity, bare, url, message };
+  }
+
+  return {
+    server,
+    connect,
+    mailbox,
+    run: other.run,
+    append: (box, raw) => other.append(box.quoted, raw),
+    flag: (box, uid) => within(box, `UID STORE ${uid} +FLAGS (\\Flagged)`),
+    expunge: (box, uid) => within(box, `UID STORE ${uid} +FLAGS (\\Deleted)`),
+    remove: (box) => other.run(`DELETE ${box.quoted}`),
+    rename: (box) => other.run(`RENAME ${box.quoted} ${quoteMailbox(`${box.name}-old`)}`),
+  };
+}
+
+/** Mailutils takes minutes over a large APPEND. */
+function writeMbox(file, messages) {
+  const entry = (raw) => `From a@example.org Thu Feb  1 09:30:00 2024\n${raw.toString().replaceAll('\r\n', '\n')}\n`;
+  writeFileSync(file, messages.map(entry).join(''));
+  chownSync(file, NOBODY, NOBODY);
+}

@@ -1,0 +1,50 @@
+import { SECTIONS } from './conformance-mail.js';
+
+/**
+ * What each server gets wrong, and no client can put right. `command` shows it on the conformance mailbox, and gets a
+ * reply that has `reply` in it. The rest says what the tests expect in place of the right answer:
+ *
+ * - `sections`: the bytes of those sections.
+ * - `sizes`: their sizes in the structure.
+ * - `searches`: the matches of those searches.
+ * - `added`: header lines that are left out before comparing.
+ */
+export const FAULTS = {
+  courier: {
+    'ends an attached message with the CR that belongs to the boundary': {
+      command: 'UID FETCH 3 BODY.PEEK[3.TEXT]',
+      reply: 'BODY[3.TEXT] {16}\r\nThe inner body.\r)',
+      sections: { 3: `${SECTIONS[3]}\r`, '3.TEXT': `${SECTIONS['3.TEXT']}\r` },
+      sizes: { 3: SECTIONS[3].length + 1 },
+    },
+  },
+  mailutils: {
+    "shows its mbox file's bookkeeping as header fields": {
+      command: 'UID FETCH 4 BODY.PEEK[HEADER]',
+      reply: 'charset=iso-8859-1\r\nX-UID: 4\r\nStatus: FO\r\n\r\n',
+      added: /^(X-IMAPbase|X-UID|Status): .*\r\n/gm,
+    },
+    'spells the name of a header field as the client did': {
+      command: 'UID FETCH 3 BODY.PEEK[HEADER.FIELDS (SUBJECT)]',
+      reply: '{41}\r\nSUBJECT: =?UTF-8?',
+      sections: { 'HEADER.FIELDS (SUBJECT)': SECTIONS['HEADER.FIELDS (SUBJECT)'].replace('Subject', 'SUBJECT') },
+    },
+  },
+  hoodiecrow: {
+    "leaves the parts' headers out of a multipart's text": {
+      command: 'UID FETCH 3 BODY.PEEK[TEXT]',
+      reply: '}\r\n--outer\r\n--inner\r\nGr=FC=DFe',
+      sections: { TEXT: SECTIONS.TEXT.replace(/^(Content-[\w-]+: .*\r\n)+\r\n/gm, '') },
+    },
+    "loses an attached message's header": {
+      command: 'UID FETCH 3 (BODY.PEEK[3] BODY.PEEK[3.HEADER])',
+      reply: 'BODY[3] {15}\r\nThe inner body. BODY[3.HEADER] {32}\r\nContent-Type: message/rfc822\r\n\r\n',
+      sections: { 3: SECTIONS['3.TEXT'], '3.HEADER': 'Content-Type: message/rfc822\r\n\r\n' },
+    },
+    'searches headers without decoding them': {
+      command: 'UID SEARCH SUBJECT "Pr=C3=BCfbericht"',
+      reply: '* SEARCH 3\r\n',
+      searches: { 'SUBJECT "Prüfbericht"': [] },
+    },
+  },
+};

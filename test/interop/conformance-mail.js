@@ -1,0 +1,68 @@
+import { COUNTING_BYTES } from '../support/messages.js';
+
+const lines = (...each) => each.map((line) => `${line}\r\n`).join('');
+
+const SUBJECT = 'Subject: =?UTF-8?Q?Pr=C3=BCfbericht?=';
+const header = lines(
+  'From: Ann Archer <ann@example.org>',
+  'To: bob@example.org',
+  SUBJECT,
+  'Date: Thu, 01 Feb 2024 09:30:00 +0100',
+  'Message-ID: <report@example.org>',
+  'MIME-Version: 1.0',
+  'Content-Type: multipart/mixed; boundary=outer',
+  '',
+);
+const plain = 'Gr=FC=DFe aus dem B=\r\n=FCro.';
+const html = '<p>Hello {5}\r\nfrom "the office"</p>';
+const pdfHeader = lines(
+  'Content-Type: application/pdf',
+  'Content-Transfer-Encoding: base64',
+  'Content-Disposition: attachment; filename="report.pdf"',
+  '',
+);
+const pdf = COUNTING_BYTES.toString('base64').replace(/.{76}/g, '$&\r\n');
+const innerHeader = lines('From: carl@example.org', 'Subject: Inner', '');
+const innerText = 'The inner body.';
+const text = lines(
+  '--outer',
+  'Content-Type: multipart/alternative; boundary=inner',
+  '',
+  '--inner',
+  'Content-Type: text/plain; charset=iso-8859-1',
+  'Content-Transfer-Encoding: quoted-printable',
+  '',
+  plain,
+  '--inner',
+  'Content-Type: text/html; charset=utf-8',
+  '',
+  html,
+  '--inner--',
+  '--outer',
+  pdfHeader + pdf,
+  '--outer',
+  'Content-Type: message/rfc822',
+  '',
+  innerHeader + innerText,
+  '--outer--',
+);
+
+/** A message, and the pieces that it was put together from, by section. */
+export const REPORT = Buffer.from(header + text);
+export const SECTIONS = {
+  HEADER: header,
+  'HEADER.FIELDS (SUBJECT)': lines(SUBJECT, ''),
+  TEXT: text,
+  1.1: plain,
+  1.2: html,
+  2: pdf,
+  '2.MIME': pdfHeader,
+  3: innerHeader + innerText,
+  '3.HEADER': innerHeader,
+  '3.TEXT': innerText,
+};
+
+export const EIGHT_BIT = Buffer.from(
+  lines('Subject: Latin', 'MIME-Version: 1.0', 'Content-Type: text/plain; charset=iso-8859-1', '', 'caf\xe9 \xff'),
+  'latin1',
+);

@@ -1,26 +1,34 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.meta.url));
+const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 
 /** Tests that try every case of something, and take minutes. */
 const EXHAUSTIVE = ['test/faults/every-offset.test.ts'];
+
+const quick = readdirSync(path('test'), { recursive: true })
+  .map((file) => `test/${file}`)
+  .filter((file) => /^test\/(?!interop|package).*\.test\.ts$/.test(file) && !EXHAUSTIVE.includes(file));
+const mocksModules = (file: string) => readFileSync(path(file), 'utf8').includes('vi.mock(');
 
 export default defineConfig({
   // The default leaves out .cts.
   oxc: { include: /\.c?ts$/ },
   resolve: {
     alias: [
-      { find: '#testing-internals', replacement: source('testing/internal.ts') },
-      { find: /^imap-url$/, replacement: source('index.ts') },
-      { find: /^imap-url\/(url|testing)$/, replacement: source('$1/index.ts') },
+      { find: '#testing-internals', replacement: path('src/testing/internal.ts') },
+      { find: /^imap-url$/, replacement: path('src/index.ts') },
+      { find: /^imap-url\/(url|testing)$/, replacement: path('src/$1/index.ts') },
     ],
   },
   test: {
     testTimeout: 60_000,
     hookTimeout: 120_000,
     projects: [
-      { name: 'quick', include: ['test/**/*.test.ts'], exclude: ['test/{interop,package}/**', ...EXHAUSTIVE] },
+      // Loading the library anew would take most files longer than their tests do, so they share their workers.
+      { name: 'quick', include: quick.filter((file) => !mocksModules(file)), isolate: false, unstubEnvs: true },
+      { name: 'quick-isolated', include: quick.filter(mocksModules) },
       { name: 'exhaustive', include: EXHAUSTIVE },
       { name: 'interop', include: ['test/interop/**/*.test.ts'] },
       {

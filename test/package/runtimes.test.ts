@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { beforeAll, expect, inject, test } from 'vitest';
 import { CALLS_PASSED, useMail } from './mail.js';
-import { install, run } from './project.js';
+import { install, run, tool } from './project.js';
 
 const { root, fromTarball: project } = inject('installed');
 const env = useMail();
@@ -17,9 +17,9 @@ const RUNTIMES = {
 const folder = join(root, 'runtimes');
 const quiet = { DENO_NO_UPDATE_CHECK: '1', DENO_DIR: join(folder, 'deno-cache'), DO_NOT_TRACK: '1' };
 
-function runIn(name, program) {
+function runIn(name, ...program) {
   const [, path, ...args] = RUNTIMES[name];
-  return run(project, [join(folder, 'node_modules', name, path), ...args, program], { ...env, ...quiet });
+  return run(project, [join(folder, 'node_modules', name, path), ...args, ...program], { ...env, ...quiet });
 }
 
 beforeAll(async () => {
@@ -37,4 +37,8 @@ test.each(Object.keys(RUNTIMES))('import and require give one copy on %s', async
 
 test.each(Object.keys(RUNTIMES))('the kit works on %s, and lets the process end', async (name) => {
   expect(await runIn(name, 'kit.mjs')).toBe('Sent\r\n');
+});
+
+test('Jest with its defaults works on node24 too', async () => {
+  expect(JSON.parse(await runIn('node24', tool('jest'), '--json', 'in-jest')).numPassedTests).toBe(2);
 });

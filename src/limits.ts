@@ -23,6 +23,12 @@ export const LIMITS = {
   referrals: 5,
   saslRounds: 16,
   scramIterations: 1_000_000,
+  /** Milliseconds for which an open mailbox is relied on. Only opening it again shows a right that was withdrawn. */
+  selectionLifetime: 60_000,
+  /** Milliseconds for which a login is relied on. A server tells an open connection nothing of a changed password. */
+  loginLifetime: 600_000,
+  /** The longest that a server can make an account wait at a time, in milliseconds. */
+  backoff: 3_600_000,
   /** A reply that arrives more slowly than this is not progress. */
   bytesPerSecond: 1000,
 } as const;

@@ -27,6 +27,8 @@ export interface CredentialsRequest {
   /** The user that the URL asks for, if it names one. */
   user?: string;
   mechanism?: string;
+  /** True when the server has just refused the secret that the function gave for this call, so that it can be renewed. */
+  refused?: boolean;
 }
 
 export type CredentialsProvider = (
@@ -98,6 +100,8 @@ export interface FetchOptions extends ResolveOptions {
   headers?: Iterable<readonly [string, string]> | Readonly<Record<string, string | string[] | undefined>>;
   /** Gives a message as an HTML page with its images inlined, safe as the source of an iframe. Default: false. */
   render?: boolean;
+  /** With `render`, as for `readImapUrl`. */
+  maxBodyBytes?: number;
 }
 
 export interface SignOptions extends ResolveOptions {

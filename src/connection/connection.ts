@@ -2,43 +2,26 @@ import type { Socket } from 'node:net';
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
-import type { Step } from '../plan/step.js';
 import type { Bytes } from './bytes.js';
-import { clientFailed, connectionFailed, connectionLost, malformed, tlsFailed } from './failures.js';
+import { clientFailed, connectionFailed, connectionLost, malformed, strayLine, tlsFailed } from './failures.js';
 import type { Client } from './imapflow-client.js';
 import { classifyLine, type Data, type Line, type Status } from './lines.js';
 import { Meter } from './meter.js';
+import { Pipeline, type Reader } from './pipeline.js';
 import { redact } from './redact.js';
 import { dial, ready, secure } from './sockets.js';
 
-/** Reads one command's reply. What it throws closes the connection. */
-export interface Reader {
-  /** The most content that the reply may hold, and so the largest literal. */
-  contentBytes?: number;
-  /** Says whether the line told something new that was asked for. */
-  untagged?(line: Data | Status): boolean;
-  /** Answers a SASL challenge with the next line. */
-  challenge?(text: string): Promise<string>;
-}
-
-/** A one-line command that is sent ahead of another, to share its round trip (RFC 3501 section 5.5). */
-export interface Lead extends Pick<Reader, 'untagged'> {
-  step: Step;
-  done(status: Status): void;
-}
-
 export interface ConnectionEvents {
-  /** Every line, asked for or not. */
+  /** Every line, before any reader has it. */
   line(line: Data | Status): void;
+  /** An untagged line that no reader wanted. */
+  unasked(line: Data | Status): void;
   closed(): void;
 }
 
-interface Exchange {
-  reader: Reader;
-  /** The lines still to send. */
-  lines: string[];
-  /** Until its reply has ended. */
-  lead?: { tag: string; reader: Lead };
+/** The greeting or STARTTLS, which imapflow has to follow too. */
+interface Handshake {
+  kind: 'greeting' | 'starttls';
   status?: Status;
   reject(error: unknown): void;
 }
@@ -48,23 +31,25 @@ const MIN_LITERAL_BYTES = MIB;
 
 let loaded: typeof import('./imapflow-client.js') | undefined;
 
-/** One socket to a server, which runs one command at a time. Whatever goes wrong below the IMAP level closes it. */
+/** One socket to a server, on which commands are pipelined. Whatever goes wrong below the IMAP level closes it. */
 export class Connection {
   /** Why it closed. */
   failure?: ImapUrlError;
   loopback = false;
   /** Not counting BYE. */
   linesReceived = 0;
+  /** The content that the commands in flight ask for. */
+  expectedBytes = 0;
   /** What must never show in the server's words. */
   readonly secrets = new Set<string>();
   readonly meter = new Meter();
   readonly #access: Access;
   readonly #events: ConnectionEvents;
+  readonly #pipeline = new Pipeline();
   #dialling?: AbortController;
   #socket?: Socket;
   #client?: Client;
-  #exchange?: Exchange;
-  #phase: 'greeting' | 'commands' | 'handshake' = 'greeting';
+  #handshake?: Handshake;
 
   constructor(access: Access, events: ConnectionEvents) {
     this.#access = access;
@@ -98,28 +83,27 @@ export class Connection {
       closed: (error) => this.#fail(error),
       upgrade: (socket) => (this.#socket = secure(socket, access)),
     }));
-    return this.#begin([], {}, () => client.connect());
+    return this.#shakeHands('greeting', () => client.connect());
   }
 
-  /** Runs a command, and gives its tagged status, whatever that is. */
-  run([first = '', ...lines]: readonly string[], reader: Reader = {}, lead?: Lead): Promise<Status> {
-    return this.#begin(lines, reader, (client, exchange) => {
-      this.#socket?.cork();
-      try {
-        if (lead) exchange.lead = { tag: client.sendAhead(lead.step.lines.join('')), reader: lead };
-        return client.command(first, () => this.#sendUnasked(first));
-      } finally {
-        this.#socket?.uncork();
-      }
-    });
+  /** Sends commands in one write, and gives their tagged statuses, whatever those are. */
+  send(commands: readonly { lines: readonly string[]; reader: Reader }[]): Promise<Status[]> {
+    if (this.failure) return Promise.reject(this.failure);
+    const client = this.#client as Client;
+    const statuses = commands.map(
+      ({ lines: [first, ...rest], reader }) =>
+        new Promise<Status>((resolve, reject) => {
+          const tag = client.nextTag();
+          this.#pipeline.add({ tag, reader, lines: [`${tag} ${first}`, ...rest], resolve, reject });
+        }),
+    );
+    this.#guard(() => this.#proceed());
+    return Promise.all(statuses);
   }
 
   /** Runs STARTTLS, and the handshake if the server agrees. */
-  async startTls(): Promise<Status> {
-    this.#phase = 'handshake';
-    const status = await this.#begin([], {}, (client) => client.startTls().catch((error) => this.#fail(error)));
-    this.#phase = 'commands';
-    return status;
+  startTls(): Promise<Status> {
+    return this.#shakeHands('starttls', () => (this.#client as Client).startTls());
   }
 
   /** The server's words, without secrets. */
@@ -134,91 +118,92 @@ export class Connection {
     this.#client?.close();
     this.#dialling?.abort();
     this.#socket?.destroy();
-    this.#exchange?.reject(reason);
-    this.#exchange = undefined;
+    this.#handshake?.reject(reason);
+    this.#pipeline.fail(reason);
     this.#events.closed();
     return reason;
   }
 
-  #begin(
-    lines: string[],
-    reader: Reader,
-    send: (client: Client, exchange: Exchange) => Promise<unknown>,
-  ): Promise<Status> {
+  #shakeHands(kind: Handshake['kind'], start: () => Promise<unknown>): Promise<Status> {
     return new Promise((resolve, reject) => {
       if (this.failure) throw this.failure;
-      const client = this.#client as Client;
-      const exchange: Exchange = (this.#exchange = { reader, lines, reject });
-      const contentBytes = reader.contentBytes ?? LIMITS.replyOverheadBytes;
-      client.maxLiteralBytes = Math.max(contentBytes, MIN_LITERAL_BYTES);
-      this.meter.begin(reader.contentBytes ?? 0);
-      // imapflow rejects on NO and BAD too, so the status that was read here decides.
-      const finish = (error: unknown): void => {
-        if (!exchange.status) return this.#fail(error);
-        this.#exchange = undefined;
-        resolve(exchange.status);
+      const handshake: Handshake = (this.#handshake = { kind, reject });
+      const finish = (): void => {
+        if (!handshake.status) return this.#fail(undefined);
+        this.#handshake = undefined;
+        resolve(handshake.status);
       };
-      this.#guard(() => void send(client, exchange).then(() => finish(undefined), finish));
+      this.#guard(() => void start().then(finish, (error) => this.#fail(error)));
     });
   }
 
-  /** Sends on for as long as each line ends in a non-synchronizing literal. */
-  #sendUnasked(sent: string): void {
-    for (let line: string | undefined = sent; line?.endsWith('+}');) {
-      line = this.#exchange?.lines.shift();
-      if (line !== undefined) this.#client?.sendLine(line);
+  /** Bounds the replies that are due, and sends what may go out. */
+  #proceed(): void {
+    const client = this.#client as Client;
+    let [content, spare, literal] = [0, 0, MIN_LITERAL_BYTES];
+    for (const { contentBytes, spareBytes = 0 } of this.#pipeline.readers) {
+      content += contentBytes ?? 0;
+      spare = Math.max(spare, spareBytes);
+      literal = Math.max(literal, spareBytes, contentBytes ?? LIMITS.replyOverheadBytes);
     }
+    this.expectedBytes = content;
+    client.maxLiteralBytes = literal;
+    this.meter.begin(content + spare);
+    this.#write(this.#pipeline.takeLines());
   }
 
+  #write(lines: string[]): void {
+    if (lines.length > 0) this.#client?.sendLine(lines.join('\r\n'));
+  }
+
+  /** Gives the line that imapflow is to see, if any. */
   #receive(text: string, literals: Bytes[]): string | undefined {
     if (!/[^\0\s]/.test(text)) return void this.meter.ignore(text.length + 2);
     const line = classifyLine(text, literals);
-    const exchange = this.#exchange?.status ? undefined : this.#exchange;
+    const handshake = this.#handshake?.status ? undefined : this.#handshake;
     if (line.kind === 'data' || line.kind === 'status') this.#events.line(line);
-    if (this.#phase === 'greeting') return this.#greeted(line, text, exchange);
+    if (handshake?.kind === 'greeting') return this.#greeted(line, text, handshake);
 
-    if (line.kind === 'status' && line.result === 'BYE')
+    if (line.kind === 'status' && line.result === 'BYE') {
       throw connectionLost(this.#access, { serverText: this.words(line.text) });
+    }
     this.linesReceived++;
 
     if (line.kind === 'continuation') {
-      this.#continue(line.text, exchange);
+      this.#continue(line.text);
     } else if (line.kind === 'data' || (line.kind === 'status' && line.tag === '*')) {
-      if (!(exchange?.lead ?? exchange)?.reader.untagged?.(line)) {
-        this.meter.ignore(literals.reduce((sum, { length }) => sum + length, text.length + 2));
-      }
-    } else if (line.kind === 'status' && exchange?.lead?.tag === line.tag) {
-      exchange.lead.reader.done(line);
-      exchange.lead = undefined;
-    } else if (line.kind === 'status' && exchange && !exchange.lead && line.tag === this.#client?.tag) {
-      exchange.status = line;
-      if (line.result !== 'BAD') this.meter.progress();
+      if (this.#pipeline.offer(line)) return undefined;
+      this.meter.ignore(literals.reduce((sum, { length }) => sum + length, text.length + 2));
+      this.#events.unasked(line);
+    } else if (line.kind === 'status' && handshake && line.tag === this.#client?.tag) {
+      handshake.status = line;
+      this.meter.progress();
       return `${line.tag} ${line.result === 'OK' ? 'OK' : 'NO'} -`;
+    } else if (line.kind === 'status' && this.#pipeline.end(line)) {
+      if (line.result !== 'BAD') this.meter.progress();
+      this.#proceed();
     } else {
-      throw this.#notImap('The server sent a line that answers no command.', text);
+      throw strayLine(text, this.words(text.slice(0, 65_536)));
     }
     return undefined;
   }
 
-  #greeted(line: Line, text: string, exchange: Exchange | undefined): string {
-    if (!exchange || line.kind !== 'status' || line.tag !== '*') {
-      throw this.#notImap('The greeting is not that of an IMAP server; check the port.', text);
+  #greeted(line: Line, text: string, handshake: Handshake): string {
+    if (line.kind !== 'status' || line.tag !== '*') {
+      const message = 'The greeting is not that of an IMAP server; check the port.';
+      throw new ImapUrlError('PROTOCOL_ERROR', message, { serverText: this.words(text) });
     }
-    this.#phase = 'commands';
-    exchange.status = line;
+    handshake.status = line;
     this.meter.progress();
     return '* OK -';
   }
 
-  #continue(text: string, exchange: Exchange | undefined): void {
-    const next = exchange?.lines.shift();
-    if (next !== undefined) {
-      this.#client?.sendLine(next);
-      return this.#sendUnasked(next);
-    }
-    const answer = exchange?.reader.challenge?.(text) ?? malformed('it asks for more of a command that has no more');
+  #continue(text: string): void {
+    if (this.#pipeline.resume()) return this.#write(this.#pipeline.takeLines());
+    const command = this.#pipeline.first;
+    const answer = command?.reader.challenge?.(text) ?? malformed('it asks for more of a command that has no more');
     answer.then(
-      (line) => this.#guard(() => this.#exchange === exchange && !exchange?.status && this.#client?.sendLine(line)),
+      (line) => this.#guard(() => this.#pipeline.first === command && this.#write([line])),
       (error) => this.#fail(error),
     );
   }
@@ -233,12 +218,6 @@ export class Connection {
   }
 
   #fail(error: unknown): void {
-    if (!this.failure) this.close(clientFailed(this.#access, error, this.#phase === 'handshake'));
-  }
-
-  /** A stray line may be mail that a wrong count has let out, so it is quoted only if it reads as a refusal. */
-  #notImap(message: string, text: string): ImapUrlError {
-    const quotable = this.#phase === 'greeting' || /^(?:\S+ )?(?:NO|BAD) |^Server Unavailable/i.test(text);
-    return new ImapUrlError('PROTOCOL_ERROR', message, { serverText: quotable ? this.words(text) : undefined });
+    if (!this.failure) this.close(clientFailed(this.#access, error, this.#handshake?.kind === 'starttls'));
   }
 }

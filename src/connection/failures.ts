@@ -41,3 +41,13 @@ export function lineTooLarge(limit: number, unit: string): ImapUrlError {
 export function malformed(problem: string): never {
   throw new ImapUrlError('PROTOCOL_ERROR', `The server's reply is not IMAP: ${problem}.`);
 }
+
+/** A line that answers no command may be mail that a wrong count has let out, so only a refusal's `words` are quoted. */
+export function strayLine(text: string, words: string): ImapUrlError {
+  // Exchange says this in place of a tagged reply.
+  if (/^Server Unavailable/i.test(text)) {
+    return new ImapUrlError('SERVER_REFUSED', 'The server is out of service; try again later.', { serverText: words });
+  }
+  const serverText = /^(?:\S+ )?(?:NO|BAD) /i.test(text) ? words : undefined;
+  return new ImapUrlError('PROTOCOL_ERROR', 'The server sent a line that answers no command.', { serverText });
+}

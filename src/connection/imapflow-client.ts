@@ -35,7 +35,6 @@ interface Internals {
   tagCounter: number;
   currentRequest: false | { tag: string };
   streamer: Streamer;
-  exec(command: string, attributes: [], options: { onSend(): void }): Promise<{ next(): void }>;
   write(bytes: string): void;
   run(command: string): Promise<unknown>;
   startSession(): Promise<void>;
@@ -45,7 +44,7 @@ export interface ClientEvents {
   bytes(count: number): void;
   /**
    * Gets each reply line as a byte string. imapflow sees only what this returns, so that it follows the greeting and
-   * the end of each command, but acts on no data, and takes no server's words for a cue to wait or to succeed.
+   * the end of STARTTLS, but acts on no data, and takes no server's words for a cue to wait or to succeed.
    */
   line(line: string, literals: Bytes[]): string | undefined;
   closed(error?: unknown): void;
@@ -86,7 +85,7 @@ export class Client extends Base {
     keepLiteralsInPieces(this.streamer);
   }
 
-  /** The tag of the command in flight. */
+  /** The tag of STARTTLS, while that is in flight. */
   get tag(): string | undefined {
     return this.currentRequest ? this.currentRequest.tag : undefined;
   }
@@ -95,19 +94,12 @@ export class Client extends Base {
     this.streamer.maxLiteralSize = bytes;
   }
 
-  /** Sends a command's first line, which is ASCII, and waits until imapflow is ready for the next command. */
-  async command(line: string, onSent: () => void): Promise<void> {
-    (await this.exec(line, [], { onSend: onSent })).next();
+  /** A tag for a command that imapflow, which would send one at a time, is not to know of. */
+  nextTag(): string {
+    return (++this.tagCounter).toString(16).toUpperCase();
   }
 
-  /** Sends a command that imapflow, which has one in flight at a time, is not to know of. Gives its tag. */
-  sendAhead(line: string): string {
-    const tag = (++this.tagCounter).toString(16).toUpperCase();
-    this.write(`${tag} ${line}`);
-    return tag;
-  }
-
-  /** Sends one more line of the command in flight. */
+  /** Sends a byte string, and a line's end. */
   sendLine(bytes: string): void {
     this.write(bytes);
   }

@@ -2,21 +2,26 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 
 const MIN_LINE_BYTES = 32;
+const LONG_REPLY_BYTES = 1000;
 
 /** Counts a reply's bytes, to bound it and to tell progress from trickle and chatter. */
 export class Meter {
   /** When the connection last made progress, by `performance.now()`. */
   progressAt = performance.now();
-  /** The bytes of this reply so far. */
-  received = 0;
+  /** When a long reply last did. Logging in and opening a mailbox never count for this. */
+  deliveringAt = -Infinity;
+  /** All the bytes so far. */
+  total = 0;
+  /** The bytes since a command was last sent or ended. */
+  #received = 0;
   #ignored = 0;
   #chatter = 0;
   #usefulAtProgress = 0;
   #contentBytes = 0;
 
-  /** Starts on a reply that may hold `contentBytes` of what was asked for. */
+  /** Starts on replies that may hold `contentBytes` of what was asked for. */
   begin(contentBytes: number): void {
-    this.received = this.#ignored = this.#chatter = this.#usefulAtProgress = 0;
+    this.#received = this.#ignored = this.#chatter = this.#usefulAtProgress = 0;
     this.#contentBytes = contentBytes;
   }
 
@@ -26,15 +31,17 @@ export class Meter {
 
   count(bytes: number): void {
     // Only earlier bytes are judged, since these have not been told from chatter yet.
-    const useful = this.received - this.#ignored;
+    const useful = this.#received - this.#ignored;
     const elapsed = performance.now() - this.progressAt;
     if (useful - this.#usefulAtProgress > (elapsed * LIMITS.bytesPerSecond) / 1000) {
       this.#usefulAtProgress = useful;
       this.progress();
+      if (useful > LONG_REPLY_BYTES) this.deliveringAt = this.progressAt;
     }
-    this.received += bytes;
+    this.total += bytes;
+    this.#received += bytes;
     const limit = this.#contentBytes + LIMITS.replyOverheadBytes;
-    if (this.received > limit) {
+    if (this.#received > limit) {
       throw new ImapUrlError('TOO_LARGE', `The server's reply is past the limit of ${limit} bytes.`);
     }
   }

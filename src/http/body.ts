@@ -1,7 +1,6 @@
 import { ImapUrlError } from '../errors.js';
 import type { Chunks } from '../mime/transfer-decoding.js';
 import { tooLarge } from '../resolver/chunks.js';
-import { FIRST_WINDOW_BYTES } from '../resolver/windows.js';
 
 /** A response's content, of which the start has been read, so that an early failure can still become a status. */
 export class Body {
@@ -19,9 +18,10 @@ export class Body {
     })();
   }
 
-  static async start(chunks: Chunks, maxBytes: number): Promise<Body> {
+  /** Reads until it has `ahead` bytes, or the end. */
+  static async start(chunks: Chunks, maxBytes: number, ahead: number): Promise<Body> {
     const body = new Body(chunks, maxBytes);
-    for (let chunk; body.#bytes < FIRST_WINDOW_BYTES && (chunk = await body.#next());) body.#ahead.push(chunk);
+    for (let chunk; body.#bytes < ahead && (chunk = await body.#next());) body.#ahead.push(chunk);
     return body;
   }
 

@@ -1,4 +1,4 @@
-import type { ImapUrlErrorCode } from '../errors.js';
+import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import { SECURITY_HEADERS } from './safe-headers.js';
 
 export const STATUS_OF: Record<ImapUrlErrorCode, number> = {
@@ -28,11 +28,18 @@ export const STATUS_OF: Record<ImapUrlErrorCode, number> = {
 };
 
 /** The body is the code alone, since the message tells of servers and accounts. */
-export function failureResponse(code: ImapUrlErrorCode, head: boolean): Response {
+export function failureResponse({ code, retryAfter }: ImapUrlError, head: boolean): Response {
   const headers = {
     ...SECURITY_HEADERS,
     'Content-Type': 'text/plain; charset=utf-8',
     'Cache-Control': 'private, no-store',
+    ...(retryAfter !== undefined && { 'Retry-After': String(Math.ceil(retryAfter / 1000)) }),
   };
   return new Response(head ? null : code, { status: STATUS_OF[code], headers });
+}
+
+/** The response that `fetchImapUrl` gives for an `ImapUrlError`. Any other error is thrown again. */
+export function imapErrorResponse(error: unknown): Response {
+  if (error instanceof ImapUrlError) return failureResponse(error, false);
+  throw error;
 }

@@ -1,16 +1,18 @@
+import { Bytes } from '../connection/bytes.js';
 import { invalidOption } from '../errors.js';
 import type { FetchOptions } from '../options.js';
 import { readSettings } from '../read/settings.js';
-import { sliceChunks } from '../resolver/chunks.js';
+import { heldContent } from '../resolver/content.js';
 import type { Target } from '../resolver/target.js';
+import type { Finder } from './answer.js';
 import { entityTag, findResource, type Resource } from './resource.js';
 
 /** The resource that `fetch` is to serve: with `render`, the message as a page. */
-export function finderFor(options: FetchOptions | undefined): (target: Target) => Promise<Resource> {
-  return (target) => {
+export function finderFor(options: FetchOptions | undefined): Finder {
+  return (target, wantsBytes) => {
     const { render = false } = options ?? {};
     if (typeof render !== 'boolean') invalidOption('render', 'must be true or false');
-    return render ? findPage(target, readSettings(options).maxBodyBytes) : findResource(target);
+    return render ? findPage(target, readSettings(options).maxBodyBytes) : findResource(target, wantsBytes);
   };
 }
 
@@ -22,7 +24,7 @@ async function findPage(target: Target, maxBodyBytes: number): Promise<Resource>
     etag: await entityTag(opened.message.target, 'page', String(maxBodyBytes)),
     async open() {
       const page = Buffer.from(await readPage(opened, maxBodyBytes));
-      return { read: (range) => sliceChunks([page], range), measure: () => Promise.resolve(page.length) };
+      return heldContent(new Bytes([page]));
     },
   };
 }

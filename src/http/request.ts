@@ -6,6 +6,7 @@ import type { Range } from '../plan/fetch.js';
 export interface Conditions {
   range?: string;
   ifRange?: string;
+  ifMatch?: string;
   ifNoneMatch?: string;
 }
 
@@ -18,7 +19,12 @@ export function conditionsOf(headers: FetchOptions['headers'] = {}): Conditions 
       .find(([key]) => key.toLowerCase() === name)?.[1]
       ?.toString()
       .trim();
-  return { range: get('range'), ifRange: get('if-range'), ifNoneMatch: get('if-none-match') };
+  return { range: get('range'), ifRange: get('if-range'), ifMatch: get('if-match'), ifNoneMatch: get('if-none-match') };
+}
+
+/** A weak tag never matches here (RFC 9110 section 13.1.1). */
+export function failsPrecondition({ ifMatch = '*' }: Conditions, etag: string | undefined): boolean {
+  return ifMatch !== '*' && !ifMatch.split(',').some((tag) => tag.trim() === etag);
 }
 
 export function isNotModified({ ifNoneMatch }: Conditions, etag: string | undefined): boolean {

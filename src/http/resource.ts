@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
 import { identityOf } from '../auth/credentials.js';
-import { isContent } from '../mime/part.js';
+import { FIRST_WINDOW_BYTES, firstRequest } from '../plan/request.js';
 import { type Content, messageContent } from '../resolver/content.js';
 import { Message } from '../resolver/message.js';
 import { isKind, isSigned, openContent } from '../resolver/open.js';
 import { signedContent, signedPart } from '../resolver/signed.js';
 import type { Target } from '../resolver/target.js';
+import { isContent } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import type { Description } from './safe-headers.js';
 
@@ -16,9 +17,10 @@ export interface Resource {
   open(): Promise<Content>;
 }
 
-export async function findResource(target: Target): Promise<Resource> {
+/** `wantsBytes` has the first of them asked for in the same round trip. */
+export async function findResource(target: Target, wantsBytes: boolean): Promise<Resource> {
   if (!isKind(target, 'message')) {
-    const content = await openContent(target);
+    const content = await openContent(target, FIRST_WINDOW_BYTES);
     return { description: { type: 'text/uri-list' }, open: () => Promise.resolve(content) };
   }
   const etag = (): Promise<string | undefined> => entityTag(target);
@@ -29,9 +31,13 @@ export async function findResource(target: Target): Promise<Resource> {
     const description = part ?? unparsed(target.url.section);
     return { description, etag: await etag(), open: async () => content ?? signedContent(target, part) };
   }
-  const message = await Message.locate(target);
-  const part = await message.part();
-  const description = isContent(message.parsedSection) ? part : unparsed(message.section);
+  const message = await Message.locate(
+    target,
+    wantsBytes ? firstRequest(target.url, true, FIRST_WINDOW_BYTES) : undefined,
+  );
+  // A whole message needs no structure, and its size shows just as well that it is there.
+  const part = message.section === '' ? void (await message.size()) : await message.part();
+  const description = part && isContent(message.parsedSection) ? part : unparsed(message.section);
   return { description, etag: await etag(), open: () => messageContent(message, true) };
 }
 

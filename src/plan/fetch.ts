@@ -1,5 +1,6 @@
-import { LIMITS, MAX_NUMBER } from '../limits.js';
+import { LIMITS } from '../limits.js';
 import { parseSection, type Section, sectionName, sectionOf } from '../url/section.js';
+import type { Work } from './flight.js';
 import { astring, type Step, step } from './step.js';
 
 /** A data item of FETCH. */
@@ -17,12 +18,19 @@ export interface Range {
   length: number;
 }
 
+/** Messages by their places in the mailbox, counted from 1. There are none if `last` is less than `first`. */
+export interface Positions {
+  first: number;
+  last: number;
+}
+
 export const WHOLE: Range = { offset: 0, length: Infinity };
 
 /** Room on a command line for the tag and the line's end. */
 const TAG_BYTES = 12;
 /** UIDs get this much of a line even when one item fills the rest. */
 const MIN_SET_BYTES = 100;
+const ITEM_LIST_BYTES = LIMITS.commandLineBytes - TAG_BYTES - 'UID FETCH  ()'.length - MIN_SET_BYTES;
 
 export function simpleItem(name: string): FetchItem {
   return { text: name, key: name };
@@ -52,33 +60,37 @@ function sectionKey(name: string, section: Section, offset = 0): string {
   return `${name}[${sectionName(section)}${fields}]${offset}`;
 }
 
-/**
- * The item for a request that has its command to itself. A whole body goes without a range. Any other needs a length,
- * as IMAP has no open end; one byte more than `maxBytes` shows whether there is too much.
- */
-export function loneItem(item: FetchItem, maxBytes: number): FetchItem {
-  const whole = item.range?.offset === 0 && item.range.length === Infinity;
-  return whole ? item : cappedItem(item, maxBytes + 1);
-}
-
-export function cappedItem(item: FetchItem, cap: number): FetchItem {
-  if (!item.range) return item;
-  const { offset, length } = item.range;
-  return { ...item, range: { offset, length: Math.max(1, Math.min(length, cap, MAX_NUMBER - offset)) } };
-}
-
 /** UID FETCH, in as many steps as keep each line within the limit. */
 export function planFetch(uids: Iterable<number>, items: readonly FetchItem[]): Step[] {
-  const list = items
-    .map(({ text, range }) => (range && range.length !== Infinity ? `${text}<${range.offset}.${range.length}>` : text))
-    .join(' ');
-  const what = items.length > 1 ? `(${list})` : list;
-  const room = Math.max(MIN_SET_BYTES, LIMITS.commandLineBytes - TAG_BYTES - `UID FETCH  ${what}`.length);
-  return uidSets(uids, room).map((set) => step('UID FETCH', [set, what]));
+  return itemLists(items).flatMap((list) => {
+    const room = Math.max(MIN_SET_BYTES, LIMITS.commandLineBytes - TAG_BYTES - `UID FETCH  ${list}`.length);
+    return uidSets(uids, room).map((set) => step('UID FETCH', [set, list]));
+  });
+}
+
+export function planFetchPositions({ first, last }: Positions, items: readonly FetchItem[]): Work {
+  const lists = last < first ? [] : itemLists([simpleItem('UID'), ...items]);
+  return { steps: lists.map((list) => step('FETCH', [`${first}:${last}`, list])), usesPositions: true };
+}
+
+function itemLists(items: readonly FetchItem[]): string[] {
+  const lists: string[][] = [];
+  let room = 0;
+  for (const { text, range } of items) {
+    const word = range && range.length !== Infinity ? `${text}<${range.offset}.${range.length}>` : text;
+    room -= word.length + 1;
+    if (room >= 0) {
+      lists.at(-1)?.push(word);
+    } else {
+      lists.push([word]);
+      room = ITEM_LIST_BYTES - word.length;
+    }
+  }
+  return lists.map((words) => (words.length > 1 ? `(${words.join(' ')})` : words.join('')));
 }
 
 /** Ascending sets such as "3,5:9", none longer than `room`. */
-function uidSets(uids: Iterable<number>, room: number): string[] {
+export function uidSets(uids: Iterable<number>, room: number): string[] {
   const sorted = Uint32Array.from(uids).sort();
   const sets: string[] = [];
   let set = '';

@@ -26,6 +26,11 @@ export function planCapability(): Step {
   return step('CAPABILITY');
 }
 
+/** RFC 2971 */
+export function planId(): Step {
+  return step('ID', ['("name" "imap-url")']);
+}
+
 export function planLogout(): Step {
   return step('LOGOUT');
 }
@@ -63,10 +68,13 @@ function mayRevealSecret(state: ConnectionState, access: Access): boolean {
 function planNamedLogin(state: ConnectionState, access: Access, credentials: Credentials): Step | undefined {
   const any = access.mechanism === '*';
   const commandAllowed = any && !offers(state, 'LOGINDISABLED');
-  let usable = usableMechanisms(credentials).filter((mechanism) => {
+  let usable = usableMechanisms(credentials, state.encrypted || state.loopback).filter((mechanism) => {
     const name = mechanism.name.toUpperCase();
     if (mechanism === login && commandAllowed) return true;
-    return (any || name === access.mechanism) && offers(state, `AUTH=${name}`);
+    return (
+      (any || name === access.mechanism) &&
+      (offers(state, `AUTH=${name}`) || (name === 'XOAUTH2' && offers(state, 'AUTH=XOAUTH')))
+    );
   });
   // Exchange takes "domain\user\mailbox" and its like only in the LOGIN command.
   if (commandAllowed && usable.includes(login) && !credentials.accessToken && /[\\/]/.test(credentials.user)) {
@@ -93,7 +101,7 @@ function planAnonymousLogin(state: ConnectionState, { host, mechanism, anonymous
 }
 
 function authenticate(state: ConnectionState, mechanism: SaslMechanism, shown: string): Step {
-  const initialResponse = !mechanism.serverFirst && offers(state, 'SASL-IR');
+  const initialResponse = !mechanism.serverFirst && offers(state, 'SASL-IR') && !state.refusesInitialResponse;
   const { command, text, lines } = step('AUTHENTICATE', [mechanism.name.toUpperCase()]);
   return { command, text: initialResponse ? `${text} ${shown}` : text, lines, sasl: { mechanism, initialResponse } };
 }

@@ -3,9 +3,18 @@ export interface Selection {
   mailbox: string;
   /** When the command that opened it was sent, by `performance.now()`. */
   openedAt: number;
-  /** The number of messages at that time. */
+  /** When the last command was sent that showed it to be current. */
+  checkedAt: number;
+  /** The number of messages. */
   exists: number;
   uidValidity?: number;
+  /** How often the server has told of new mail, of changed flags or of expunges, and how often of the last. */
+  changes: number;
+  expunges: number;
+  /** Whether something unusual was seen, after which no later call relies on it. */
+  doubtful: boolean;
+  /** Whether the server has told of another UIDVALIDITY. */
+  replaced?: boolean;
 }
 
 /** What the planner knows of a connection. */
@@ -17,7 +26,12 @@ export interface ConnectionState {
   encrypted: boolean;
   loopback: boolean;
   authenticated: boolean;
+  refusesInitialResponse?: boolean;
   refusesExamine?: boolean;
+  /** Whether ID was sent. */
+  identified?: boolean;
+  /** How the server has listed the mailboxes whose names it does not spell as RFC 3501 says, by name. */
+  spellings?: Map<string, string>;
   selection?: Selection;
 }
 

@@ -1,93 +1,111 @@
 import { Bytes } from '../connection/bytes.js';
 import type { Token } from '../connection/tokens.js';
 import { hasCode, ImapUrlError } from '../errors.js';
-import type { FetchItem } from '../plan/fetch.js';
-import { planSelect } from '../plan/mailbox.js';
-import type { Selection } from '../plan/state.js';
-import { FetchReply, STRAY_BODY } from '../session/fetch.js';
-import { Opening, select, staleUrl } from '../session/select.js';
-import { isServerTrouble } from '../session/refusals.js';
-import type { Session } from '../session/session.js';
+import { sectionItem } from '../plan/fetch.js';
+import { messageNotFound, withheld } from '../session/absence.js';
+import { FetchReply } from '../session/fetch.js';
+import type { MailboxSession } from '../session/mailbox-session.js';
+import { isServerTrouble, refusesAllMessages } from '../session/refusals.js';
+import { existing } from '../session/search.js';
+import { staleUrl } from '../session/selection.js';
 import type { Fetch, Fetched, Job } from './job.js';
-import { mergeFetches } from './merge.js';
+import { type MergedFetch, mergeFetches } from './merge.js';
 
-/** How often an answer is doubted because the mailbox changed while it was given. */
-const MAX_DOUBTS = 2;
+/** How often a message that exists is asked for again, after the server has passed it over without a word. */
+const MAX_SILENCES = 2;
+const FIRST_BYTE = sectionItem('BODY.PEEK', 'HEADER', { offset: 0, length: 1 });
 
-/** Runs fetches of one mailbox as one command. A job left unsettled is to be run again. */
-export async function runFetches(session: Session, batch: readonly Job<Fetch>[], mayLinger: boolean): Promise<void> {
-  const mailbox = batch[0]?.place.mailbox ?? '';
-  const notBefore = batch.reduce((latest, job) => Math.max(latest, job.notBefore), -Infinity);
-  const lead = reopening(session, batch, mailbox, notBefore);
-  const selection = lead?.selection ?? (await select(session, mailbox, notBefore));
-  const jobs = lead ? batch : batch.filter((job) => isCurrent(job, selection));
-  if (jobs.length === 0) return;
-
-  const { uids, items, contentBytes } = mergeFetches(jobs, mayLinger);
-  const reply = new FetchReply(uids, [...items.values()]);
-  const outcome = new Outcome(session, selection, reply, items, uids.size * items.size > 1);
-  try {
-    await reply.run(session, contentBytes, lead);
-  } catch (error) {
-    outcome.salvage(jobs, !hasCode(error, 'PROTOCOL_ERROR'));
-    throw error;
-  }
-  // The next try opens the mailbox by itself, and so learns why it cannot.
-  if (lead && !lead.succeeded) return;
-  for (const job of jobs) if (isCurrent(job, selection)) outcome.settle(job);
-}
-
-/**
- * A mailbox that stays open can lag: Dovecot goes on serving from one that was deleted and made anew, and tells
- * nothing. So it is opened again for each call, and where that should change nothing, in the fetch's own round trip.
- */
-function reopening({ state }: Session, jobs: readonly Job[], mailbox: string, notBefore: number): Opening | undefined {
-  const { selection } = state;
-  if (selection?.mailbox !== mailbox || jobs.some((job) => staleUrl(selection, job.place.uidValidity)))
-    return undefined;
-  const step = planSelect(state, mailbox, notBefore);
-  return step?.lines.length === 1 ? new Opening(state, step, mailbox) : undefined;
-}
-
-/** Fails a job whose URL is stale. */
-function isCurrent(job: Job, selection: Selection): boolean {
-  const stale = staleUrl(selection, job.place.uidValidity);
-  if (stale) job.reject(stale);
-  return !job.settled;
-}
-
-/** What one reply means for each job. */
-class Outcome {
+/** Fetches of one mailbox, run as one command. A job left unsettled is to be run again. */
+export class FetchBatch {
+  readonly #mailbox: MailboxSession;
+  readonly #jobs: readonly Job<Fetch>[];
+  readonly #merged: MergedFetch;
   readonly #handedOut = new Set<Bytes>();
+  #reply!: FetchReply;
 
-  constructor(
-    private readonly session: Session,
-    private readonly selection: Selection,
-    private readonly reply: FetchReply,
-    private readonly items: ReadonlyMap<string, FetchItem>,
-    private readonly merged: boolean,
-  ) {}
+  /** `mayLinger` is as for `mergeFetches`. */
+  constructor(mailbox: MailboxSession, jobs: readonly Job<Fetch>[], mayLinger: boolean) {
+    this.#mailbox = mailbox;
+    this.#jobs = jobs;
+    this.#merged = mergeFetches(jobs, mayLinger);
+  }
 
-  settle(job: Job<Fetch>): void {
-    const { refusal, expunged, rows } = this.reply;
-    const renumbered = this.session.state.selection !== this.selection;
-    const value = this.#valueFor(job);
+  /** Whether the command is for more than one thing, so that one may be what makes it fail. */
+  get isShared(): boolean {
+    return this.#merged.uids.size * this.#merged.items.size > 1;
+  }
 
-    if (hasContent(value) && !renumbered) {
-      this.#give(job, value);
-    } else if ((renumbered || (expunged && value !== undefined)) && job.setbacks++ < MAX_DOUBTS) {
-      // An expunged message may be served as an empty one (RFC 2180 section 4.1.3).
-      job.notBefore = performance.now();
-    } else if (renumbered) {
-      job.reject(new ImapUrlError('STALE_URL', "The mailbox's UIDVALIDITY keeps changing; list the mailbox again."));
-    } else if (refusal && this.merged) {
-      job.alone = true;
-    } else if (refusal || value === undefined) {
-      job.reject(this.#failure(job.work));
-    } else if (value === null && rows.get(job.work.uid)?.has(STRAY_BODY)) {
-      job.reject(new ImapUrlError('PROTOCOL_ERROR', 'The server answered with another section or range than asked.'));
-    } else {
-      this.#give(job, value);
+  async run(): Promise<void> {
+    try {
+      await this.#mailbox.ask(() => this.#newReply());
+    } catch (error) {
+      this.#salvage(!hasCode(error, 'PROTOCOL_ERROR'));
+      throw error;
+    }
+    const { refusal, damaged, limited, rows } = this.#reply;
+    const unanswered: Job<Fetch>[] = [];
+    for (const job of this.#jobs) {
+      if (!this.#isCurrent(job)) continue;
+      const value = this.#valueFor(job);
+      if (damaged && this.isShared && (value === undefined || job.work.item.range)) job.alone = true;
+      else if (hasContent(value) || (value !== undefined && !refusal)) this.#give(job, value);
+      // What lies beyond the server's limit of messages comes in the next batch.
+      else if (!limited || rows.size === 0) unanswered.push(job);
+    }
+    if (unanswered.length > 0) await this.#explain(unanswered);
+  }
+
+  #newReply(): FetchReply {
+    const { uids, items, contentBytes, spareBytes } = this.#merged;
+    const reply = (this.#reply = new FetchReply(uids, [...items.values()]));
+    // Bytes never change, but those of an expunged message may still be served (RFC 2180 section 4.1).
+    const survives = (expunges: boolean): boolean => !expunges && !items.has('FLAGS') && reply.rows.size === uids.size;
+    return Object.assign(reply, { contentBytes, spareBytes, survives });
+  }
+
+  async #explain(jobs: Job<Fetch>[]): Promise<void> {
+    const { refusal, damaged, rows } = this.#reply;
+    if (refusal && refusesAllMessages(refusal)) return this.#refuse(jobs);
+    if (!refusal || !isServerTrouble(refusal)) await this.#failMissing(jobs);
+    const left = jobs.filter(({ settled }) => !settled);
+    if (!this.isShared) {
+      return this.#refuse(left.filter((job) => refusal || damaged || job.setbacks++ >= MAX_SILENCES));
+    }
+    if (refusal && rows.size === 0 && (await this.#refusesSamples(left))) return this.#refuse(left);
+    for (const job of left) job.alone = true;
+  }
+
+  /** A backend deletes its copy of a message that is not found, so that takes a search in which it is missing. */
+  async #failMissing(jobs: Job<Fetch>[]): Promise<void> {
+    const { refusal } = this.#reply;
+    const serverText = refusal && this.#mailbox.session.connection.words(refusal.text);
+    const present = await existing(this.#mailbox, new Set(jobs.map(({ work }) => work.uid)), refusal);
+    for (const job of jobs) {
+      const { mailbox, uid } = job.work;
+      if (this.#isCurrent(job) && !present.has(uid)) job.reject(messageNotFound(mailbox, uid, serverText));
+    }
+  }
+
+  /** Whether the server is out of service, going by two messages that it had not come to when it gave up. */
+  async #refusesSamples(jobs: Job<Fetch>[]): Promise<boolean> {
+    const { uids, items } = this.#merged;
+    if (uids.size < 4 || jobs.length < 4 || items.size > 1) return false;
+    for (const sample of [jobs.at(-1), jobs[jobs.length >> 1]] as Job<Fetch>[]) {
+      // Any message has a header, whichever parts it lacks.
+      const reply = await this.#mailbox.ask(() => new FetchReply(new Set([sample.work.uid]), [FIRST_BYTE]));
+      if (!reply.refusal) return false;
+    }
+    return true;
+  }
+
+  #refuse(jobs: readonly Job<Fetch>[]): void {
+    const { refusal, damaged } = this.#reply;
+    for (const job of jobs) {
+      const what = `${job.work.item.text} of UID ${job.work.uid}`;
+      if (refusal)
+        job.reject(this.#mailbox.session.refusal(refusal, 'SERVER_REFUSED', `The server refused to fetch ${what}.`));
+      else if (damaged) job.reject(new ImapUrlError('PROTOCOL_ERROR', `The server's reply for ${what} is not IMAP.`));
+      else job.reject(withheld(what));
     }
   }
 
@@ -95,50 +113,48 @@ class Outcome {
    * After a failed connection: sets apart the job whose answer was on its way, and keeps what had arrived, unless the
    * reply was out of step, which a wrong count in an earlier literal may have caused.
    */
-  salvage(jobs: readonly Job<Fetch>[], inStep: boolean): void {
-    if (this.session.state.selection !== this.selection) return;
+  #salvage(inStep: boolean): void {
+    if (!this.#reply) return;
+    const isGood = inStep && this.#mailbox.selection !== undefined && !this.#reply.damaged;
     let suspect: Job<Fetch> | undefined;
-    for (const job of jobs) {
+    for (const job of this.#jobs) {
       const value = this.#valueFor(job);
       if (!hasContent(value)) suspect = suspect && suspect.work.uid <= job.work.uid ? suspect : job;
-      else if (inStep && isCurrent(job, this.selection)) this.#give(job, value);
+      else if (isGood && this.#isCurrent(job)) this.#give(job, value);
     }
-    if (suspect && this.merged) suspect.alone = true;
+    if (suspect && this.isShared && this.#mailbox.selection) suspect.alone = true;
+  }
+
+  /** Fails a job whose URL is stale. */
+  #isCurrent(job: Job): boolean {
+    const { selection } = this.#mailbox;
+    const stale = selection && staleUrl(selection, job.visit.uidValidity);
+    if (stale) job.reject(stale);
+    return !job.settled;
   }
 
   /** Undefined when the server said nothing of the message. */
   #valueFor({ work: { uid, item } }: Job<Fetch>): Token | undefined {
-    const row = this.reply.rows.get(uid);
+    const row = this.#reply.rows.get(uid);
     return row && (row.get(item.key) ?? null);
   }
 
   #give(job: Job<Fetch>, answer: Token): void {
     const { key, range } = job.work.item;
-    const sent = this.items.get(key)?.range?.length ?? Infinity;
-    let asked = Math.min(range?.length ?? Infinity, sent);
+    const sent = this.#merged.items.get(key)?.range?.length ?? Infinity;
+    const received = answer?.length ?? 0;
+    // More than was asked for comes from a server that ignores ranges.
+    const asked = received > sent ? Infinity : Math.min(range?.length ?? Infinity, sent);
     let value = answer;
     if (range && answer instanceof Bytes) {
-      // A server that ignores ranges has sent all that there is.
-      if (range.offset === 0 && answer.length > sent) asked = Infinity;
       // A stream passes the pieces on as they are, so no two callers may get the same ones.
-      if (answer.length > asked || this.#handedOut.has(answer)) value = new Bytes([answer.copy(asked)]);
+      if (received > asked || this.#handedOut.has(answer)) value = new Bytes([answer.copy(asked)]);
       else this.#handedOut.add(answer);
     }
-    job.resolve({ value, asked, uidValidity: this.selection.uidValidity, state: this.session.state } satisfies Fetched);
+    const { selection, session } = this.#mailbox;
+    job.visit.uidValidity ??= selection?.uidValidity;
+    job.resolve({ value, asked, received, merged: this.#merged.uids.size > 1, state: session.state } satisfies Fetched);
   }
-
-  #failure({ uid, item }: Fetch): ImapUrlError {
-    const { refusal } = this.reply;
-    if (refusal && (isServerTrouble(refusal) || ['PARSE', 'UNKNOWN-CTE', 'CANNOT'].includes(refusal.code))) {
-      return this.session.refusal(refusal, 'SERVER_REFUSED', `The server refused to fetch ${item.text} of UID ${uid}.`);
-    }
-    return messageNotFound(this.selection.mailbox, uid, refusal && this.session.connection.words(refusal.text));
-  }
-}
-
-export function messageNotFound(mailbox: string, uid: number, serverText?: string): ImapUrlError {
-  const message = `There is no message with UID ${uid} in ${JSON.stringify(mailbox)}; it may have been moved or deleted.`;
-  return new ImapUrlError('MESSAGE_NOT_FOUND', message, { serverText });
 }
 
 function hasContent(value: Token | undefined): value is Token {

@@ -1,8 +1,8 @@
 import type { Token } from '../connection/tokens.js';
-import type { ResolveOptions } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
-import type { ConnectionState, Selection } from '../plan/state.js';
-import type { Session } from '../session/session.js';
+import type { ConnectionState } from '../plan/state.js';
+import { CHECK_LIFETIME, type MailboxSession } from '../session/mailbox-session.js';
+import type { Logger, Session } from '../session/session.js';
 import { onAbort, timedOut, Watchdog } from '../waiting.js';
 
 /** What a job takes from the call that it serves. */
@@ -10,87 +10,95 @@ export interface Call {
   readonly timeout: number;
   readonly maxBytes: number;
   readonly signal?: AbortSignal;
-  readonly logger?: ResolveOptions['logger'];
+  readonly logger?: Logger;
 }
 
-/** Where in a server a job works. */
-export interface Place {
-  mailbox?: string;
+/** One call's view of a mailbox. The same object serves for all of the call's jobs. */
+export interface Visit {
+  /** When the call began. A mailbox checked since then answers as on a new connection. */
+  readonly since: number;
+  /** The first that the call has seen, or its URL's. */
   uidValidity?: number;
-  /** When the call began. A mailbox opened since then answers as a new connection would. */
-  since: number;
 }
 
-/** One item of one message. Such jobs are merged. */
+/** One item of one message. Such jobs are merged, unless one has to go `alone`, with its range as it is. */
 export interface Fetch {
+  mailbox: string;
   uid: number;
   item: FetchItem;
+  alone?: boolean;
 }
 
 export interface Fetched {
   /** Null also when the server left the item out. */
   value: Token;
-  /** The length that was asked for on the wire, which merging may have cut. Fewer bytes mean the end. */
+  /** The length that was asked for, which merging may have cut. Fewer bytes mean the end. Infinity for all there is. */
   asked: number;
-  uidValidity?: number;
+  /** The length that the server sent, of which `value` may have only the start. */
+  received: number;
+  /** Whether the command was for other messages too. */
+  merged: boolean;
   /** Of the connection that answered. */
   state: ConnectionState;
 }
 
-/** Work that has a connection to itself, and may be run again. `open` opens the job's mailbox. */
-export type Task = (session: Session, open: () => Promise<Selection>) => Promise<unknown>;
+/** Work that has a connection to itself, and may be run again. */
+export type Task =
+  | { mailbox: string; run(mailbox: MailboxSession): Promise<unknown> }
+  | { mailbox?: undefined; run(session: Session): Promise<unknown> };
 
-/** Whoever has the job now: a queue, or a connection. */
-export interface Holder {
+/** Where a job is now: in a queue, or in a batch. */
+export interface Stage {
   readonly progressAt: number;
   readonly waitingFor: string;
   /** The job has settled, perhaps by an abort or a timeout. */
   drop(job: Job): void;
 }
 
-/** How long a call that goes on, such as a stream, relies on an open mailbox. */
-const SELECTION_LIFETIME = 1000;
-
 /** One request to a server, with its own timeout and signal. */
 export class Job<Work extends Fetch | Task = Fetch | Task> {
   readonly call: Call;
-  readonly place: Place;
+  readonly visit: Visit;
   readonly work: Work;
   readonly promise: Promise<unknown>;
-  holder?: Holder;
+  /** The mailbox must have been checked at this time or later. */
+  readonly since: number;
+  stage?: Stage;
   settled = false;
-  /** Settled by its signal or its timeout. */
-  abandoned = false;
-  /** The mailbox must have been opened at this time or later. */
-  notBefore: number;
-  /** Tries that a failing connection or a changing mailbox has cost. */
+  /** Why its caller has stopped waiting. */
+  abandoned?: 'abort' | 'timeout';
+  /** Tries that have come to nothing, and may have been its own fault. */
   setbacks = 0;
+  /** Tries that have come to nothing in company. */
+  sharedSetbacks = 0;
   /** Set once the job is suspected of having failed a merged command. */
-  alone = false;
+  alone: boolean;
   #resolve!: (value: unknown) => void;
   #reject!: (reason: unknown) => void;
+  readonly #startedAt = performance.now();
   readonly #watchdog: Watchdog;
   readonly #unwatch?: () => void;
 
-  constructor(call: Call, place: Place, work: Work) {
+  constructor(call: Call, visit: Visit, work: Work) {
     this.call = call;
-    this.place = place;
+    this.visit = visit;
     this.work = work;
-    this.notBefore = Math.max(place.since, performance.now() - SELECTION_LIFETIME);
+    this.alone = !('uid' in work) || work.alone === true;
+    this.since = Math.max(visit.since, this.#startedAt - CHECK_LIFETIME);
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
     this.#watchdog = new Watchdog(this, call.timeout);
-    this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.#abandon(reason));
+    this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.#abandon('abort', reason));
   }
 
   get progressAt(): number {
-    return this.holder?.progressAt ?? -Infinity;
+    return Math.max(this.#startedAt, this.stage?.progressAt ?? -Infinity);
   }
 
   stalled(): void {
-    this.#abandon(timedOut(this.call.timeout, this.holder?.waitingFor ?? 'the server'));
+    this.#abandon('timeout', timedOut(this.call.timeout, this.stage?.waitingFor ?? 'the server'));
   }
 
   resolve(value: unknown): void {
@@ -103,8 +111,8 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
     this.#settle();
   }
 
-  #abandon(reason: unknown): void {
-    this.abandoned = true;
+  #abandon(why: Job['abandoned'], reason: unknown): void {
+    this.abandoned = why;
     this.reject(reason);
   }
 
@@ -113,10 +121,16 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
     this.settled = true;
     this.#watchdog.stop();
     this.#unwatch?.();
-    this.holder?.drop(this);
+    this.stage?.drop(this);
   }
 }
 
 export function isFetch(job: Job): job is Job<Fetch> {
-  return typeof job.work !== 'function';
+  return 'uid' in job.work;
+}
+
+export function loggersOf(jobs: Iterable<Job>): Set<Logger> {
+  const loggers = new Set<Logger>();
+  for (const { call } of jobs) if (call.logger) loggers.add(call.logger);
+  return loggers;
 }

@@ -1,15 +1,10 @@
-import { KIB, MIB } from '../limits.js';
-import { cappedItem, type FetchItem, loneItem } from '../plan/fetch.js';
-import { type Fetch, isFetch, type Job } from './job.js';
+import { KIB } from '../limits.js';
+import type { FetchItem } from '../plan/fetch.js';
+import { fitItems } from '../plan/ranges.js';
+import type { Fetch, Job } from './job.js';
 
-/** The most content in one merged reply, and the most requests behind it. */
-const BATCH_BYTES = 32 * MIB;
+/** The most requests behind one reply. */
 const BATCH_JOBS = 512;
-/** The most that one message may take of a connection that others wait for. */
-const TURN_BYTES = 4 * MIB;
-/** What a message of unknown size gets at first in company. Most mail is smaller. */
-const UNKNOWN_SIZE_BYTES = MIB;
-const ITEM_LIST_BYTES = 600;
 /** More than any item but a body takes, short of a hostile one. */
 const OTHER_ITEM_BYTES = 16 * KIB;
 
@@ -17,22 +12,16 @@ const OTHER_ITEM_BYTES = 16 * KIB;
 export function chooseBatch(queue: Iterable<Job>): Job[] {
   const sameItem: Job[] = [];
   const sameMessage: Job[] = [];
-  const keys = new Set<string>();
   let first: Fetch | undefined;
-  let listBytes = 0;
   let seen = 0;
   for (const job of queue) {
-    if (!isFetch(job) || job.alone) {
+    if (job.alone) {
       if (!first) return [job];
     } else {
-      const { uid, item } = job.work;
-      first ??= job.work;
-      if (item.key === first.item.key) sameItem.push(job);
-      if (uid === first.uid) {
-        if (!keys.has(item.key)) listBytes += item.text.length + (item.range ? '<4294967295.33554432> '.length : 1);
-        if (keys.size === 0 || listBytes <= ITEM_LIST_BYTES) keys.add(item.key);
-        if (keys.has(item.key)) sameMessage.push(job);
-      }
+      const work = job.work as Fetch;
+      first ??= work;
+      if (work.item.key === first.item.key) sameItem.push(job);
+      if (work.uid === first.uid) sameMessage.push(job);
     }
     if (sameItem.length === BATCH_JOBS || sameMessage.length === BATCH_JOBS || ++seen === 4 * BATCH_JOBS) break;
   }
@@ -41,37 +30,31 @@ export function chooseBatch(queue: Iterable<Job>): Job[] {
 
 export interface MergedFetch {
   uids: Set<number>;
-  /** By key. */
+  /** By key, in the order in which to ask. */
   items: Map<string, FetchItem>;
   contentBytes: number;
+  /** What a server that ignores ranges may send besides. */
+  spareBytes: number;
 }
 
-/**
- * One UID FETCH for a batch. Capped ranges bound its bytes without asking for sizes first; a job that hits its cap
- * asks for the rest later. `mayLinger` says that the account has another connection for other work.
- */
+/** One UID FETCH for a batch. `mayLinger` says that the account has another connection for other work. */
 export function mergeFetches(jobs: readonly Job<Fetch>[], mayLinger: boolean): MergedFetch {
   const uids = new Set<number>();
-  const items = new Map<string, FetchItem>();
+  const wanted = new Map<string, FetchItem>();
   let maxBytes = 0;
   for (const { work, call } of jobs) {
     uids.add(work.uid);
     maxBytes = Math.max(maxBytes, call.maxBytes);
-    const known = items.get(work.item.key);
+    const known = wanted.get(work.item.key);
     // A reply names a range by its offset alone, so the longest serves for all that share it.
-    if (!known || (work.item.range?.length ?? 0) > (known.range?.length ?? 0)) items.set(work.item.key, work.item);
+    if (!known || (work.item.range?.length ?? 0) > (known.range?.length ?? 0)) wanted.set(work.item.key, work.item);
   }
 
-  const count = uids.size * items.size;
-  let contentBytes = 0;
-  for (const [key, item] of items) {
-    const known = item.range?.length !== Infinity;
-    const share = Math.min(Math.floor(BATCH_BYTES / count), known || count === 1 ? TURN_BYTES : UNKNOWN_SIZE_BYTES);
-    const windowed = (item.range?.length ?? 0) <= TURN_BYTES;
-    const sent = count === 1 && mayLinger && !windowed ? loneItem(item, maxBytes) : cappedItem(item, share);
-    items.set(key, sent);
-    const length = sent.range?.length ?? OTHER_ITEM_BYTES;
-    contentBytes += uids.size * (length === Infinity ? maxBytes : length);
-  }
-  return { uids, items, contentBytes };
+  const fitted = fitItems([...wanted.values()], uids.size, maxBytes, mayLinger || jobs[0]?.work.alone === true);
+  const items = new Map(fitted.map((item) => [item.key, item]));
+  const lengthOf = ({ range }: FetchItem): number =>
+    range?.length === Infinity ? maxBytes : (range?.length ?? OTHER_ITEM_BYTES);
+  const contentBytes = fitted.reduce((sum, item) => sum + uids.size * lengthOf(item), 0);
+  const ranged = fitted.some(({ range }) => range && range.length !== Infinity);
+  return { uids, items, contentBytes, spareBytes: ranged ? maxBytes : 0 };
 }

@@ -3,9 +3,11 @@ import { KIB } from '../limits.js';
 import { isMultipart } from '../mime/bodies.js';
 import type { Stored } from '../mime/body-text.js';
 import type { Part } from '../mime/part.js';
+import { FIRST_WINDOW_BYTES } from '../plan/request.js';
 import { tooLarge } from '../resolver/chunks.js';
 import type { Message } from '../resolver/message.js';
-import { FIRST_WINDOW_BYTES, readWindow, readWindows } from '../resolver/windows.js';
+import { readWindow } from '../resolver/window.js';
+import { readWindows } from '../resolver/windows.js';
 
 /** One read's requests for bytes. Those made in one tick share a round trip, and all together keep to `maxBytes`. */
 export class Downloads {

@@ -1,41 +1,65 @@
+import { isUtf8 } from 'node:buffer';
+import { Bytes } from '../connection/bytes.js';
 import { hasCode } from '../errors.js';
 import { MAX_NUMBER } from '../limits.js';
-import { isContent, type Part } from '../mime/part.js';
+import type { Part } from '../mime/part.js';
 import { binaryIsExact, type Chunks, decodeTransfer, isEncoded } from '../mime/transfer-decoding.js';
-import { type Range, sectionItem, simpleItem, WHOLE } from '../plan/fetch.js';
+import { type Range, sectionItem, WHOLE } from '../plan/fetch.js';
+import { type BodyItem, MAX_WINDOW_BYTES, partialOf } from '../plan/request.js';
+import { isContent } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { sliceChunks, within } from './chunks.js';
 import type { Message } from './message.js';
-import { type BodyItem, isLastByte, MAX_WINDOW_BYTES, readWindow, readWindows } from './windows.js';
+import { isLastByte, readWindow } from './window.js';
+import { readWindows } from './windows.js';
 
 /** The bytes that a URL stands for. */
 export interface Content {
-  /** `firstWindow` is the most to fetch before any bytes are given. */
+  /** `firstWindow` is about the most to fetch before any bytes are given. */
   read(range: Range, firstWindow: number): Chunks;
   /** The exact length, where the server can tell it without sending the bytes. */
   measure(): Promise<number | undefined>;
+  /** The length that `measure` will give if the server is right, a round trip sooner. */
+  guess?(): Promise<number | undefined>;
+  /** About how many bytes the server holds for it. */
+  storedSize?: number;
 }
 
-export function partialOf({ partial }: ImapMessageUrl): Range {
-  return partial ? { offset: partial.offset, length: partial.length ?? Infinity } : WHOLE;
+/** Bytes that are all here. */
+export function heldContent({ pieces, length }: Bytes): Content {
+  return { read: (range) => sliceChunks(pieces, range), measure: () => Promise.resolve(length) };
 }
 
 export async function messageContent(message: Message, decode: boolean): Promise<Content> {
   const stored = storedContent(message);
   if (!decode || !isContent(message.parsedSection)) return stored;
   const part = await message.part();
-  if (!isEncoded(part)) return stored;
+  const local = { ...(isEncoded(part) ? decodedContent(stored, part) : stored), storedSize: part.size };
+  if (!serverMayDecode(message.target.url, part)) return local;
 
-  const { target } = message;
-  const local = decodedContent(stored, part);
-  if (!serverMayDecode(target.url, part) || !(await target.offers('BINARY'))) return local;
+  // The first stored bytes may have come with the structure. If they are all there are, nothing more is asked.
+  const first = await message.peek(sectionItem('BODY.PEEK', message.section, WHOLE))?.catch(() => undefined);
+  const start = first?.value instanceof Bytes ? first.value : undefined;
+  const isWhole = first && start && start.length < first.asked;
+  if ((isWhole && (isEncoded(part) || !mayHideNul(start.joined()))) || !(await message.target.offers('BINARY')))
+    return local;
   // BINARY takes only a part's number.
-  return binaryContent(message.atSection(part.section), local);
+  const known = start && isEncoded(part) ? decodeTransfer(start.pieces, part) : [];
+  return { ...binaryContent(message.atSection(part.section), local, known), storedSize: part.size };
 }
 
-/** A URL's PARTIAL counts stored bytes, and BINARY would count decoded ones. */
+/**
+ * A URL's PARTIAL counts stored bytes, and BINARY would count decoded ones. A part without an encoding may hold NUL,
+ * which only BINARY can carry (RFC 3516 section 1).
+ */
 export function serverMayDecode(url: ImapMessageUrl, part: Part): boolean {
-  return binaryIsExact(part) && !url.partial;
+  const isRaw = /^(?:[78]bit|binary)$/.test(part.encoding) && !/^(?:message|multipart)\//.test(part.type);
+  return (binaryIsExact(part) || isRaw) && !url.partial;
+}
+
+/** Dovecot sends 0x80 in place of NUL. */
+function mayHideNul(bytes: Buffer): boolean {
+  return bytes.includes(0x80) && !isUtf8(bytes);
 }
 
 export function decodedContent(stored: Content, part: Part): Content {
@@ -49,44 +73,54 @@ export function decodedContent(stored: Content, part: Part): Content {
 
 function storedContent(message: Message): Content {
   const partial = partialOf(message.target.url);
+  const fit = (size: number | undefined): number | undefined =>
+    size && Math.max(0, Math.min(size - partial.offset, partial.length));
+  const sizeHint = async (): Promise<number | undefined> => {
+    if (message.section === '') return message.size();
+    return isContent(message.parsedSection) ? (await message.part()).size : undefined;
+  };
   return {
     read: (range, firstWindow) => windows(message, 'BODY.PEEK', within(partial, range), firstWindow),
-    async measure() {
-      const hint =
-        message.section === ''
-          ? await message.number(simpleItem('RFC822.SIZE'))
-          : isContent(message.parsedSection) && (await message.part()).size;
-      const size = await confirmSize(message, 'BODY.PEEK', hint || undefined);
-      return size && Math.max(0, Math.min(size - partial.offset, partial.length));
-    },
+    guess: async () => fit(await sizeHint()),
+    measure: async () => fit(await confirmSize(message, 'BODY.PEEK', await sizeHint())),
   };
 }
 
-/** Decoded by the server (RFC 3516), or by `local` from the point at which the server refuses. */
-function binaryContent(message: Message, local: Content): Content {
+/** Decoded by the server (RFC 3516) after the `known` start, or by `local` from the point at which the server refuses. */
+function binaryContent(message: Message, local: Content, known: Chunks): Content {
   // A refusal may come as a bare NO, a NIL or a BYE. If the message or the server is really gone, `local` says so.
   const rethrowUnlessRefusal = (error: unknown): undefined => {
     const codes = ['SERVER_REFUSED', 'MESSAGE_NOT_FOUND', 'PART_NOT_FOUND', 'CONNECTION_LOST'] as const;
-    if (!codes.some((code) => hasCode(error, code))) throw error;
+    if (!codes.some((code) => hasCode(error, code) && error.retryAfter === undefined)) throw error;
   };
+  let hint: Promise<number | undefined> | undefined;
+  const guess = (): Promise<number | undefined> =>
+    (hint ??= message.number(sectionItem('BINARY.SIZE', message.section)).catch(rethrowUnlessRefusal));
   return {
     async *read(range, firstWindow) {
       let offset = 0;
+      const rest = (): Range => within(range, { offset, length: Infinity });
+      async function* fromServer(): AsyncGenerator<Buffer> {
+        yield* sliceChunks(known, range);
+        yield* windows(
+          message,
+          'BINARY.PEEK',
+          rest(),
+          offset > 0 ? Math.max(firstWindow, MAX_WINDOW_BYTES) : firstWindow,
+        );
+      }
       try {
-        for await (const chunk of windows(message, 'BINARY.PEEK', range, firstWindow)) {
+        for await (const chunk of fromServer()) {
           offset += chunk.length;
           yield chunk;
         }
       } catch (error) {
         rethrowUnlessRefusal(error);
-        yield* local.read(within(range, { offset, length: Infinity }), firstWindow);
+        yield* local.read(rest(), firstWindow);
       }
     },
-    measure: () =>
-      message
-        .number(sectionItem('BINARY.SIZE', message.section))
-        .then((hint) => confirmSize(message, 'BINARY.PEEK', hint))
-        .catch(rethrowUnlessRefusal),
+    guess,
+    measure: async () => confirmSize(message, 'BINARY.PEEK', await guess()).catch(rethrowUnlessRefusal),
   };
 }
 

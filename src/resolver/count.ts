@@ -4,5 +4,5 @@ import type { Target } from './target.js';
 
 export async function count(target: Target): Promise<number> {
   if (!isKind(target, 'mailbox')) wrongKind('countImapUrl', 'a mailbox or search URL');
-  return (await target.inMailbox((session) => search(session, target.url.search))).length;
+  return (await target.inMailbox((mailbox) => search(mailbox, target.url.search))).length;
 }

@@ -8,12 +8,16 @@ export async function describe(target: Target): Promise<ImapPart> {
   if (!isKind(target, 'message')) wrongKind('describeImapUrl', 'a message URL, as in /INBOX/;UID=1');
   if (isSigned(target)) wrongKind('describeImapUrl', 'an unsigned URL, since a signature does not cover other parts');
   const message = await Message.locate(target);
-  const root = await message.part();
-  const prefix = `${messageUrlPrefix(target)}${message.uid}/;SECTION=`;
-  const withUrls = (part: Part): ImapPart => ({
-    url: prefix + part.section,
+  return withUrls(message, await message.part());
+}
+
+/** A part of the message as callers get it. The section '' stands for the message itself. */
+export function withUrls({ target, uid }: Message, root: Part): ImapPart {
+  const url = messageUrlPrefix(target) + uid;
+  const convert = (part: Part): ImapPart => ({
+    url: part.section ? `${url}/;SECTION=${part.section}` : url,
     ...part,
-    children: part.children.map(withUrls),
+    children: part.children.map(convert),
   });
-  return withUrls(root);
+  return convert(root);
 }

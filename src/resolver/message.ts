@@ -2,8 +2,11 @@ import { numberOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { findPart, findThunderbirdPart, type Part } from '../mime/part.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
-import { messageNotFound } from '../pool/fetch-batch.js';
-import { search } from '../session/search.js';
+import type { Request } from '../plan/request.js';
+import type { Fetched } from '../pool/job.js';
+import { messageNotFound, withheld } from '../session/absence.js';
+import { uidsAt } from '../session/positions.js';
+import { existing } from '../session/search.js';
 import { type Section, sectionOf } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import type { Target } from './target.js';
@@ -11,6 +14,9 @@ import type { Target } from './target.js';
 /** A message, or a section of one, named by UID. */
 export class Message {
   #tree?: Promise<Part>;
+  #size?: Promise<number | undefined>;
+  /** Answers that were asked for ahead and have not been taken yet, by the item's key. */
+  #ahead?: Map<string, Promise<Fetched>>;
 
   constructor(
     readonly target: Target<ImapMessageUrl>,
@@ -19,19 +25,35 @@ export class Message {
     readonly section: string,
   ) {}
 
-  /** The message, if the URL gives its UID and section outright. */
-  static named(target: Target<ImapMessageUrl>): Message | undefined {
-    const { uid, section = '', thunderbirdPart } = target.url;
-    return uid === undefined || thunderbirdPart !== undefined ? undefined : new Message(target, uid, section);
-  }
-
-  /** Asks the server only for what curl's and Thunderbird's links leave open. */
-  static async locate(target: Target<ImapMessageUrl>): Promise<Message> {
+  /** Finds the message, and asks at once for all that `request` has. Only curl's and Thunderbird's links need a reply. */
+  static async locate(target: Target<ImapMessageUrl>, request?: Request): Promise<Message> {
     const { uid, mailIndex = 0, section = '', thunderbirdPart } = target.url;
     const message = new Message(target, uid ?? (await uidAt(target, mailIndex)), section);
+    if (request?.kind === 'fetch') message.#askAhead(request.items);
     if (thunderbirdPart === undefined) return message;
     const part = findThunderbirdPart(await message.tree(), thunderbirdPart) ?? message.noPart(thunderbirdPart);
     return message.atSection(part.section);
+  }
+
+  /** Has items share the round trip of whatever else is asked for now. */
+  #askAhead(items: readonly FetchItem[]): void {
+    for (const item of items) {
+      const answer = this.target.fetch(this.uid, item);
+      // Whoever takes the answer gets its failure too.
+      answer.catch(() => undefined);
+      (this.#ahead ??= new Map()).set(item.key, answer);
+    }
+  }
+
+  /** What was asked for ahead from the same offset, which may have another length. It stays to be taken by `fetch`. */
+  peek(item: FetchItem): Promise<Fetched> | undefined {
+    return this.#ahead?.get(item.key);
+  }
+
+  fetch(item: FetchItem): Promise<Fetched> {
+    const answer = this.peek(item);
+    this.#ahead?.delete(item.key);
+    return answer ?? this.target.fetch(this.uid, item);
   }
 
   atSection(section: string): Message {
@@ -45,9 +67,9 @@ export class Message {
   }
 
   tree(): Promise<Part> {
-    return (this.#tree ??= this.target
-      .fetch(this.uid, simpleItem('BODYSTRUCTURE'))
-      .then(({ value }) => (value === null ? this.gone() : readTree(value))));
+    return (this.#tree ??= this.fetch(simpleItem('BODYSTRUCTURE')).then(({ value }) =>
+      value === null ? this.missing('the structure') : readTree(value),
+    ));
   }
 
   /** The part that the section belongs to. */
@@ -55,27 +77,35 @@ export class Message {
     return findPart(await this.tree(), this.parsedSection) ?? this.noPart();
   }
 
+  /** The whole message's, as the server reports it. */
+  size(): Promise<number | undefined> {
+    return (this.#size ??= this.number(simpleItem('RFC822.SIZE')));
+  }
+
   async number(item: FetchItem): Promise<number | undefined> {
-    return numberOf((await this.target.fetch(this.uid, item)).value);
+    return numberOf((await this.fetch(item)).value);
   }
 
   noPart(name = this.section): never {
     throw new ImapUrlError('PART_NOT_FOUND', `Message ${this.uid} has no part ${name}`, { remedy: 'describe' });
   }
 
-  gone(): never {
-    throw messageNotFound(this.target.url.mailbox, this.uid);
+  /** Fails for `what`, which the server did not give: as a message that is gone only if a search says so. */
+  async missing(what: string): Promise<never> {
+    const { target, uid } = this;
+    const present = await target.inMailbox((mailbox) => existing(mailbox, [uid]));
+    throw present.has(uid) ? withheld(`${what} of UID ${uid}`) : messageNotFound(target.url.mailbox, uid);
   }
 }
 
-/** The reader is loaded on first need, since it loads imapflow. */
+/** The reader is loaded on first need, since it loads the charsets. */
 export async function readTree(body: Token): Promise<Part> {
   return (await import('../mime/structure.js')).readStructure(body);
 }
 
 async function uidAt(target: Target<ImapMessageUrl>, index: number): Promise<number> {
-  const [uid] = await target.inMailbox(async (session, { exists }) =>
-    index > exists ? [] : search(session, `${index}`),
+  const [uid] = await target.inMailbox((mailbox) =>
+    uidsAt(mailbox, (exists) => ({ first: index, last: Math.min(index, exists) })),
   );
   if (uid !== undefined) return uid;
   throw new ImapUrlError(

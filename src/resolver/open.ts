@@ -1,6 +1,7 @@
 import { signedAccess } from '../auth/credentials.js';
 import { ImapUrlError } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
+import { firstRequest } from '../plan/request.js';
 import { checkSignature } from '../plan/urlauth.js';
 import type { Pool } from '../pool/pool.js';
 import { parseImapUrl } from '../url/parse.js';
@@ -41,10 +42,12 @@ export function wrongKind(call: string, wanted: string): never {
   throw new ImapUrlError('INVALID_URL', `takes ${wanted}.`, { subject: { kind: 'call', name: call } });
 }
 
-export async function openContent(target: Target): Promise<Content> {
+/** Starts on a URL's bytes with the request that its plan has. `window` is as for `Content.read`. */
+export async function openContent(target: Target, window: number): Promise<Content> {
   const { decode } = target.settings;
+  const request = firstRequest(target.url, decode, window);
   if (isKind(target, 'mailbox')) return mailboxContent(target);
   if (!isKind(target, 'message')) return serverContent(target);
-  if (isSigned(target)) return signedContent(target, decode ? await signedPart(target) : undefined);
-  return messageContent(await Message.locate(target), decode);
+  if (request.kind === 'signed') return signedContent(target, request.item && (await signedPart(target)));
+  return messageContent(await Message.locate(target, request), decode);
 }

@@ -1,32 +1,34 @@
 import { type Access, accessFor, checkHost } from '../auth/access.js';
-import { isLoopbackAddress } from '../auth/addresses.js';
 import { chooseCredentials, credentialsRequest, signedAccess } from '../auth/credentials.js';
 import { isBuiltIn } from '../auth/mechanisms/index.js';
+import { staysOnMachine } from '../auth/proxy.js';
 import { invalidOption } from '../errors.js';
-import { isContent } from '../mime/part.js';
 import type { Credentials, PlanOptions } from '../options.js';
-import { loneItem, planFetch, sectionItem, simpleItem } from '../plan/fetch.js';
+import { planFetch, planFetchPositions } from '../plan/fetch.js';
+import { planFlight, type Work } from '../plan/flight.js';
 import { planLogin } from '../plan/login.js';
-import { planList, planSearch, planSelect } from '../plan/mailbox.js';
+import { planList } from '../plan/mailbox.js';
+import { fitItems } from '../plan/ranges.js';
+import { firstRequest } from '../plan/request.js';
+import { planSearch } from '../plan/search.js';
 import type { ConnectionState } from '../plan/state.js';
 import { MASK, type PlanStep, type Step } from '../plan/step.js';
 import { checkSignature, planUrlFetch } from '../plan/urlauth.js';
 import { parseImapUrl } from '../url/parse.js';
-import { sectionOf } from '../url/section.js';
-import type { ImapUrl, ImapUrlInput } from '../url/types.js';
-import { partialOf } from './content.js';
+import type { ImapMailboxUrl, ImapMessageUrl, ImapUrl, ImapUrlInput } from '../url/types.js';
 import { applyOptions, DEFAULT_SETTINGS, type Settings } from './settings.js';
 
 /**
  * The commands that `resolveImapUrl` sends for a URL on a new connection, without sending any. Where a reply decides
- * what comes next, as the part's structure does for `decode`, the plan ends with the command that asks for it.
+ * what comes next, as the part's structure does for `decode`, the plan ends with the command that asks for that.
  */
 export function planImapUrl(input: ImapUrlInput, options?: PlanOptions): PlanStep[] {
   const settings = applyOptions(DEFAULT_SETTINGS, options);
   const url = parseImapUrl(input, settings);
+  if (url.kind === 'message' && url.urlauth) checkSignature(url.urlauth);
   checkHost(url, settings);
   const access = plannedAccess(url, settings, options?.credentials !== undefined);
-  const loopback = access.dial.host === 'localhost' || isLoopbackAddress(access.dial.host);
+  const loopback = staysOnMachine(access.dial.host, access.proxy);
   const capabilities = capabilitiesOf(options?.capabilities ?? assumedCapabilities(access, loopback));
   const state: ConnectionState = { capabilities, encrypted: url.secure, loopback, authenticated: false };
 
@@ -48,21 +50,15 @@ export function planImapUrl(input: ImapUrlInput, options?: PlanOptions): PlanSte
 }
 
 function planRequest(state: ConnectionState, access: Access, url: ImapUrl, settings: Settings): Step[] {
-  if (url.kind === 'server') return [planList()];
-  const open = planSelect(state, url.mailbox, 0) as Step;
-  if (url.kind === 'mailbox') return [open, planSearch(state, url.search)];
-
-  const decodes = settings.decode && isContent(sectionOf(url.section));
-  if (url.urlauth) {
-    checkSignature(url.urlauth);
-    return [planUrlFetch(state, access, url, decodes ? 'BODYPARTSTRUCTURE' : undefined)];
-  }
-  if (url.uid === undefined) return [open, planSearch(state, `${url.mailIndex}`)];
-  const item =
-    decodes || url.thunderbirdPart !== undefined
-      ? simpleItem('BODYSTRUCTURE')
-      : loneItem(sectionItem('BODY.PEEK', url.section, partialOf(url)), settings.maxBytes);
-  return [open, ...planFetch([url.uid], [item])];
+  const request = firstRequest(url, settings.decode, Infinity);
+  if (request.kind === 'mailboxes') return [planList()];
+  if (request.kind === 'signed') return [planUrlFetch(state, access, url as ImapMessageUrl, request.item)];
+  let work: Work;
+  if (request.kind === 'search') work = planSearch(state, request.program);
+  else if (request.kind === 'position') work = planFetchPositions({ first: request.index, last: request.index }, []);
+  else work = { steps: planFetch([request.uid], fitItems(request.items, 1, settings.maxBytes, true)) };
+  const { steps, defersWork } = planFlight(state, (url as ImapMailboxUrl).mailbox, 0, work);
+  return defersWork ? [...steps, ...work.steps] : steps;
 }
 
 /** Without a list of credentials, the plan shows the login of a caller who has what the URL asks for. */

@@ -1,15 +1,17 @@
 import { WHOLE } from '../plan/fetch.js';
+import { partialOf } from '../plan/request.js';
 import { collect } from './chunks.js';
-import { partialOf } from './content.js';
 import { Message } from './message.js';
-import { isKind, isSigned, openContent } from './open.js';
+import { isKind, openContent } from './open.js';
 import type { Target } from './target.js';
-import { readWindow, readWindows } from './windows.js';
+import { readWindow } from './window.js';
+import { readWindows } from './windows.js';
 
 export function resolve(target: Target): Promise<Buffer> {
   const { maxBytes, decode } = target.settings;
-  const message = !decode && isKind(target, 'message') && !isSigned(target) && Message.named(target);
-  if (!message) return openContent(target).then((content) => collect(content.read(WHOLE, Infinity), maxBytes));
+  const message = !decode && plainMessage(target);
+  if (!message)
+    return openContent(target, Infinity).then((content) => collect(content.read(WHOLE, Infinity), maxBytes));
 
   // Most calls are for stored bytes that come in one window, and a burst of them gains from skipping the iterators.
   return readWindow(message, 'BODY.PEEK', partialOf(message.target.url), Infinity).then((first) =>
@@ -17,4 +19,11 @@ export function resolve(target: Target): Promise<Buffer> {
       ? first.bytes.copy()
       : collect(readWindows(message, 'BODY.PEEK', first), maxBytes),
   );
+}
+
+/** The message, if the URL is unsigned, and gives its UID and section outright. */
+function plainMessage(target: Target): Message | undefined {
+  if (!isKind(target, 'message')) return undefined;
+  const { uid, section = '', thunderbirdPart, urlauth } = target.url;
+  return uid === undefined || thunderbirdPart !== undefined || urlauth ? undefined : new Message(target, uid, section);
 }

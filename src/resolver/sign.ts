@@ -40,9 +40,12 @@ export async function revoke(target: Target): Promise<void> {
   if (isKind(target, 'message') || (isKind(target, 'mailbox') && target.url.search !== undefined)) {
     wrongKind('revokeImapUrls', "a mailbox or server URL, since it revokes all of a mailbox's or a user's URLs");
   }
-  // Opening the mailbox tells a missing or stale one from a refusal.
-  if (isKind(target, 'mailbox')) return target.inMailbox((session, { mailbox }) => resetKey(session, mailbox));
-  return target.onServer((session) => resetKey(session, undefined));
+  if (!isKind(target, 'mailbox')) return target.onServer((session) => resetKey(session, undefined));
+  return target.inMailbox(async (mailbox) => {
+    // Opening the mailbox tells a missing or stale one from a refusal.
+    await mailbox.ask(() => ({ steps: [] }));
+    await resetKey(mailbox.session, mailbox.need.mailbox);
+  });
 }
 
 function urlAuthOf({ access, expires }: Partial<SignOptions> = {}): UrlAuth {

@@ -1,14 +1,14 @@
 import { Bytes } from '../connection/bytes.js';
 import { malformed } from '../connection/failures.js';
 import { ImapUrlError } from '../errors.js';
-import { isContent, type Part } from '../mime/part.js';
+import type { Part } from '../mime/part.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
 import type { UrlFetchItem } from '../plan/urlauth.js';
 import { urlFetch } from '../session/urlauth.js';
-import { sectionOf } from '../url/section.js';
+import { isContent, sectionOf } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
-import { sliceChunks, tooLarge } from './chunks.js';
-import { type Content, decodedContent, serverMayDecode } from './content.js';
+import { tooLarge } from './chunks.js';
+import { type Content, decodedContent, heldContent, serverMayDecode } from './content.js';
 import { readTree } from './message.js';
 import type { Target } from './target.js';
 
@@ -36,5 +36,5 @@ async function fetchHeld(target: Target<ImapMessageUrl>, item?: UrlFetchItem): P
   const bytes = await target.onServer((session) => urlFetch(session, target.url, maxBytes, item));
   if (!(bytes instanceof Bytes)) return undefined;
   if (bytes.length > maxBytes) throw tooLarge(maxBytes);
-  return { read: (range) => sliceChunks(bytes.pieces, range), measure: () => Promise.resolve(bytes.length) };
+  return heldContent(bytes);
 }

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import { WHOLE } from '../plan/fetch.js';
+import { FIRST_WINDOW_BYTES } from '../plan/request.js';
 import { onAbort } from '../waiting.js';
 import { openContent } from './open.js';
 import type { Target } from './target.js';
-import { FIRST_WINDOW_BYTES } from './windows.js';
 
 /** Gives a call that outlives its promise a signal of its own, and the function that cancels what it has pending. */
 export function detach(target: Target, onCallerAbort?: (reason: unknown) => void): () => void {
@@ -25,7 +25,7 @@ export function stream(open: () => Target): Readable {
   const chunks = (async function* () {
     const target = open();
     cancel = detach(target, (reason) => readable.destroy(reason as Error));
-    yield* (await openContent(target)).read(WHOLE, FIRST_WINDOW_BYTES);
+    yield* (await openContent(target, FIRST_WINDOW_BYTES)).read(WHOLE, FIRST_WINDOW_BYTES);
   })();
 
   const readable = new Readable({

@@ -1,33 +1,40 @@
 import { type Access, accessFor, checkHost } from '../auth/access.js';
-import { checkCredentials, chooseCredentials, credentialsRequest, signedAccess } from '../auth/credentials.js';
-import { ImapUrlError } from '../errors.js';
-import { LIMITS } from '../limits.js';
-import type { Credentials, CredentialsProvider, CredentialsRequest } from '../options.js';
+import { chooseCredentials, credentialsRequest, identityOf, signedAccess } from '../auth/credentials.js';
+import { hasCode } from '../errors.js';
+import type { Credentials } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
-import { type ConnectionState, knowsCapabilities, offers, type Selection } from '../plan/state.js';
-import type { Fetch, Fetched, Task } from '../pool/job.js';
-import type { Route } from '../pool/lane.js';
+import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
+import type { Fetch, Fetched, Task, Visit } from '../pool/job.js';
 import type { Pool } from '../pool/pool.js';
+import type { Route } from '../pool/route.js';
+import type { MailboxSession } from '../session/mailbox-session.js';
 import { Referral } from '../session/referral.js';
 import type { Session } from '../session/session.js';
 import type { ImapUrl } from '../url/types.js';
-import { attempt, waitFor } from '../waiting.js';
+import { attempt } from '../waiting.js';
+import { askProvider, withLoginHint } from './logins.js';
+import { followReferral } from './referrals.js';
 import type { Settings } from './settings.js';
 
+/** Work for the mailbox that the URL names at the time, which a referral may change. */
+type WorkFor = (mailbox: string) => Fetch | Task;
+
 /**
- * One call's line to what its URL names. It finds the credentials, follows referrals, and holds the call to the
- * UIDVALIDITY that it first saw, so that all its requests are about the same messages.
+ * One call's line to what its URL names. It finds the credentials, renews them, follows referrals, and holds the call
+ * to the UIDVALIDITY that it first saw, so that all its requests are about the same messages.
  */
-export class Target<Url extends ImapUrl = ImapUrl> {
+export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Where referrals have led. */
   url: Url;
   uidValidity?: number;
   settings: Settings;
+  readonly since = performance.now();
   readonly #pool: Pool;
-  readonly #since = performance.now();
   #route?: Route | Promise<Route>;
   #lastState?: ConnectionState;
   #referrals = 0;
+  /** Whether the credentials function has been asked again, with no success since. */
+  #renewed = false;
   #begun = false;
 
   constructor(pool: Pool, url: Url, settings: Settings) {
@@ -39,24 +46,28 @@ export class Target<Url extends ImapUrl = ImapUrl> {
     checkHost(url, settings);
   }
 
-  /** Fetches one item of one message, perhaps merged with other calls' requests. */
-  fetch(uid: number, item: FetchItem): Promise<Fetched> {
-    return this.#submit({ uid, item }, true) as Promise<Fetched>;
+  /** Fetches one item of one message, merged with other calls' requests unless it is to go `alone`. */
+  fetch(uid: number, item: FetchItem, alone = false): Promise<Fetched> {
+    return this.#submit((mailbox) => ({ mailbox, uid, item, alone })) as Promise<Fetched>;
   }
 
-  /** Runs a task in the URL's mailbox, which has been opened since this call began. */
-  inMailbox<Result>(task: (session: Session, selection: Selection) => Promise<Result>): Promise<Result> {
-    const pinning: Task = async (session, open) => {
-      const selection = await open();
-      const result = await task(session, selection);
-      this.uidValidity ??= selection.uidValidity;
-      return result;
-    };
-    return this.#submit(pinning, true) as Promise<Result>;
+  /** Pipelines a fetch behind the one under way, if that can be done now. It gives nothing if it fails. */
+  fetchBehind(uid: number, item: FetchItem): Promise<Fetched | undefined> | undefined {
+    const route = this.#route;
+    if (!route || route instanceof Promise) return undefined;
+    const work = { mailbox: this.#mailbox, uid, item, alone: true };
+    return this.#pool.submitBehind(route, this.settings, this, work)?.then(
+      (fetched) => fetched as Fetched,
+      () => undefined,
+    );
   }
 
-  onServer<Result>(task: (session: Session) => Promise<Result>): Promise<Result> {
-    return this.#submit(task, false) as Promise<Result>;
+  inMailbox<Result>(run: (mailbox: MailboxSession) => Promise<Result>): Promise<Result> {
+    return this.#submit((mailbox) => ({ mailbox, run })) as Promise<Result>;
+  }
+
+  onServer<Result>(run: (session: Session) => Promise<Result>): Promise<Result> {
+    return this.#submit(() => ({ run })) as Promise<Result>;
   }
 
   /** Waits for a connection only if the call's last one has not told. */
@@ -70,81 +81,71 @@ export class Target<Url extends ImapUrl = ImapUrl> {
     return (await (this.#route ??= this.#findRoute())).access;
   }
 
+  get #mailbox(): string {
+    return this.url.kind === 'server' ? '' : this.url.mailbox;
+  }
+
   /** Not an async function, which holds three times the memory for as long as it waits. A burst has thousands. */
-  #submit(work: Fetch | Task, inMailbox: boolean): Promise<unknown> {
+  #submit(workFor: WorkFor): Promise<unknown> {
     return attempt(() => {
       const route = (this.#route ??= this.#findRoute());
-      if (route instanceof Promise) return route.then(() => this.#submit(work, inMailbox));
+      if (route instanceof Promise) return route.then(() => this.#submit(workFor));
 
-      const { url, uidValidity } = this;
-      const mailbox = inMailbox && url.kind !== 'server' ? url.mailbox : undefined;
+      const work = workFor(this.#mailbox);
       const continues = this.#begun;
       this.#begun = true;
-      return this.#pool
-        .submit(route, this.settings, { mailbox, uidValidity, since: this.#since }, work, continues)
-        .then(
-          (result) => (typeof work === 'function' ? result : this.#note(result as Fetched)),
-          (error) => {
-            // A signed URL's token is for its own host alone.
-            if (!(error instanceof Referral) || signedAccess(url) !== undefined) throw error;
-            if (this.url === url) this.#follow(error, route.access);
-            return this.#submit(work, inMailbox);
-          },
-        );
+      return this.#pool.submit(route, this.settings, this, work, continues).then(
+        (result) => {
+          this.#renewed = false;
+          if ('uid' in work) this.#lastState = (result as Fetched).state;
+          return result;
+        },
+        (error) => {
+          // Another request of the call may have found the new route already.
+          if (this.#route === route || !isAboutRoute(error)) this.#reroute(route, error);
+          return this.#submit(workFor);
+        },
+      );
     });
   }
 
-  #note(fetched: Fetched): Fetched {
-    this.uidValidity ??= fetched.uidValidity;
-    this.#lastState = fetched.state;
-    return fetched;
-  }
-
-  #findRoute(): Route | Promise<Route> {
+  /** Throws the error, unless there is another way to try. */
+  #reroute(route: Route, error: unknown): void {
     const { url, settings } = this;
-    const request = credentialsRequest(url);
-    const route = (entries: readonly Credentials[]): Route =>
-      this.#pool.route(accessFor(url, settings, request && chooseCredentials(url, request, entries)));
-    const { credentials } = settings;
-    if (typeof credentials !== 'function') return route(credentials);
-    if (!request) return route([]);
-    const asked = waitFor(ask(credentials, request), 'the credentials function', settings);
-    return asked.then((entries) => (this.#route = route(entries)));
-  }
-
-  /** Goes on at the first destination that the policy allows. A password from the URL stays behind. */
-  #follow(referral: Referral, access: Access): void {
-    if (++this.#referrals > LIMITS.referrals) {
-      const message = `The servers refer on past the limit of ${LIMITS.referrals} referrals; they may be in a loop.`;
-      throw new ImapUrlError('SERVER_REFUSED', message, { serverText: referral.serverText });
-    }
-    let refusal: unknown;
-    for (const to of referral.destinations()) {
-      const { secure, host, port, user = this.url.user, mechanism = this.url.mechanism } = to;
-      const renamed = to.kind !== 'server' && this.url.kind !== 'server' && { mailbox: to.mailbox };
-      const url = { ...this.url, secure, host, port, user, mechanism, ...renamed };
-      try {
-        checkHost(url, this.settings);
-      } catch (error) {
-        refusal ??= error;
-        continue;
-      }
+    // A signed URL's token is for its own host alone.
+    if (error instanceof Referral && signedAccess(url) === undefined) {
+      this.url = followReferral(url, error, ++this.#referrals, settings);
       // A referral cannot take away the TLS that the URL asked for.
-      if (access.secure) this.settings = { ...this.settings, starttls: 'required' };
-      this.url = url;
+      if (route.access.secure) this.settings = { ...settings, starttls: 'required' };
       this.#route = undefined;
       return;
     }
-    throw refusal instanceof Error ? refusal : referral;
+    const { credentials, trusted } = route.access;
+    const mayRenew = typeof settings.credentials === 'function' && credentials && trusted && !this.#renewed;
+    if (!hasCode(error, 'AUTH_FAILED') || !mayRenew) throw withLoginHint(error, url, settings);
+    this.#renewed = true;
+    this.#route = this.#findRoute((renewed) => {
+      const user = renewed?.access.credentials;
+      if (!user || renewed.key === route.key || identityOf(user) !== identityOf(credentials)) throw error;
+      return renewed;
+    });
+  }
+
+  /** `vet` is given when the last secret was refused, and gets what the credentials function has in its place. */
+  #findRoute(vet?: (renewed: Route | undefined) => Route): Route | Promise<Route> {
+    const { url, settings } = this;
+    const request = credentialsRequest(url);
+    const route = (chosen: Credentials | undefined): Route => this.#pool.route(accessFor(url, settings, chosen));
+    const { credentials } = settings;
+    if (!request) return route(undefined);
+    if (typeof credentials !== 'function') return route(chooseCredentials(url, request, credentials));
+    return askProvider(credentials, vet ? { ...request, refused: true } : request, settings).then((entries) => {
+      const chosen = chooseCredentials(url, request, entries);
+      return (this.#route = vet ? vet(chosen && route(chosen)) : route(chosen));
+    });
   }
 }
 
-async function ask(provider: CredentialsProvider, request: CredentialsRequest): Promise<Credentials[]> {
-  let found;
-  try {
-    found = await provider({ ...request });
-  } catch (cause) {
-    throw new ImapUrlError('CREDENTIALS_REQUIRED', `The credentials function failed for ${request.host}.`, { cause });
-  }
-  return found ? [checkCredentials(found)] : [];
+function isAboutRoute(error: unknown): boolean {
+  return error instanceof Referral || hasCode(error, 'AUTH_FAILED');
 }

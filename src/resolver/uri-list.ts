@@ -27,7 +27,7 @@ export async function serverContent(target: Target): Promise<Content> {
 
 /** A mailbox's or a search's messages as text/uri-list. */
 export async function mailboxContent(target: Target<Extract<ImapUrl, { kind: 'mailbox' }>>): Promise<Content> {
-  const uids = await target.inMailbox((session) => search(session, target.url.search));
+  const uids = await target.inMailbox((mailbox) => search(mailbox, target.url.search));
   const prefix = messageUrlPrefix(target);
   return uriList(uids, (uid: number) => prefix + uid);
 }

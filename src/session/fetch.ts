@@ -1,64 +1,92 @@
-import type { Lead, Reader } from '../connection/connection.js';
-import type { Status } from '../connection/lines.js';
 import { malformed } from '../connection/failures.js';
+import type { Data, Status } from '../connection/lines.js';
 import { numberOf, type Token } from '../connection/tokens.js';
-import { type FetchItem, planFetch, replyKey } from '../plan/fetch.js';
-import type { Session } from './session.js';
+import { hasCode } from '../errors.js';
+import { type FetchItem, planFetch, planFetchPositions, type Positions, replyKey } from '../plan/fetch.js';
+import type { Work } from '../plan/flight.js';
+import type { Step } from '../plan/step.js';
+import type { Query } from './mailbox-session.js';
+import { stoppedAt } from './refusals.js';
 
 /** One message's items, by `FetchItem.key`. */
 export type Row = Map<string, Token>;
 
-/** Marks a row that holds a body which was not asked for. */
-export const STRAY_BODY = 'stray body';
+/** The items that a server writes from a sender's headers, and so may quote wrongly. */
+const FROM_HEADERS = ['ENVELOPE', 'BODYSTRUCTURE'];
 
-/** Collects a reply to UID FETCH. It stays readable when the connection fails part way. */
-export class FetchReply {
+/** Collects a reply to FETCH. It stays readable when the connection fails part way. */
+export class FetchReply implements Query {
+  readonly steps: readonly Step[];
+  readonly usesPositions?: boolean;
+  contentBytes?: number;
+  spareBytes?: number;
+  survives?: Query['survives'];
   /** By UID. */
   readonly rows = new Map<number, Row>();
-  /** Whether messages were expunged meanwhile, so that some rows may be of messages that are gone. */
-  expunged = false;
   refusal?: Status;
-  readonly #uids: ReadonlySet<number>;
-  readonly #items: readonly FetchItem[];
+  /** Whether the server stopped at its limit of messages. */
+  limited = false;
+  /** Whether a line could not be read, and was passed over. */
+  damaged = false;
+  readonly #messages: ReadonlySet<number> | Positions;
   readonly #keys: ReadonlySet<string>;
   /** A message's items may come in several lines, of which only one has the UID (RFC 2683 section 3.4.4). */
   #previous?: { number: number | undefined; row: Row };
   #lastName = '';
   #lastKey = '';
 
-  constructor(uids: ReadonlySet<number>, items: readonly FetchItem[]) {
-    this.#uids = uids;
-    this.#items = items;
+  /** `messages` are UIDs, or positions. */
+  constructor(messages: ReadonlySet<number> | Positions, items: readonly FetchItem[]) {
+    const work: Work =
+      'first' in messages ? planFetchPositions(messages, items) : { steps: planFetch(messages, items) };
+    this.steps = work.steps;
+    this.usesPositions = work.usesPositions;
+    this.#messages = messages;
     this.#keys = new Set(items.map(({ key }) => key));
   }
 
-  async run(session: Session, contentBytes?: number, lead?: Lead): Promise<void> {
-    const reader: Reader = {
-      contentBytes,
-      untagged: (line) => {
-        if (line.kind === 'data' && line.name === 'FETCH') return this.#read(line.number, line.tokens()[0]);
-        if (
-          line.kind === 'data' ? line.name === 'EXPUNGE' || line.name === 'VANISHED' : line.code === 'EXPUNGEISSUED'
-        ) {
-          this.expunged = true;
-          this.#previous = undefined;
-        }
-        return false;
-      },
-    };
-    for (const [index, step] of planFetch(this.#uids, this.#items).entries()) {
-      const status = await session.run(step, reader, index === 0 ? lead : undefined);
-      if (status.code === 'EXPUNGEISSUED') this.expunged = true;
-      if (status.result !== 'OK') this.refusal = status;
+  untagged(line: Data | Status): boolean {
+    if (line.kind === 'status') return stoppedAt(line) !== undefined && (this.limited = true);
+    if (line.name === 'EXPUNGE' || line.name === 'VANISHED') this.#previous = undefined;
+    if (line.name !== 'FETCH') return false;
+    try {
+      return this.#read(line.number, pairsOf(line.tokens()));
+    } catch (error) {
+      // Among bodies alone, such a line says that a literal's count was wrong.
+      if (!hasCode(error, 'PROTOCOL_ERROR') || !FROM_HEADERS.some((key) => this.#keys.has(key))) throw error;
+      this.damaged = true;
+      this.#previous = undefined;
+      return this.#repair(line);
     }
   }
 
-  #read(number: number | undefined, pairs: Token | undefined): boolean {
-    if (!Array.isArray(pairs)) malformed('a FETCH has no list');
-    const at = pairs.findIndex((name, index) => index % 2 === 0 && typeof name === 'string' && /^UID$/i.test(name));
-    const uid = at < 0 ? undefined : numberOf(pairs[at + 1]);
-    if (uid !== undefined && !this.#uids.has(uid)) return false;
+  done(status: Status): void {
+    if (stoppedAt(status) !== undefined) this.limited = true;
+    if (status.result !== 'OK') this.refusal = status;
+  }
 
+  /** A guess is good enough only where it can be nothing but the one structure that was asked for. */
+  #repair(line: Data): boolean {
+    const messages = this.#messages;
+    if ('first' in messages || messages.size > 1 || this.#keys.size > 1 || !this.#keys.has('BODYSTRUCTURE'))
+      return false;
+    const [list] = line.repairedTokens();
+    const tokens = Array.isArray(list) ? list : [];
+    const after = (name: string): Token | undefined =>
+      tokens.find((_, index) => isName(tokens[index - 1], name)) ?? undefined;
+    const [uid = 0] = messages;
+    const structure = after('BODYSTRUCTURE');
+    if (!structure || this.rows.has(uid) || (numberOf(after('UID')) ?? uid) !== uid) return false;
+    this.rows.set(uid, new Map([['BODYSTRUCTURE', structure]]));
+    return true;
+  }
+
+  #read(number: number | undefined, pairs: Token[]): boolean {
+    const at = pairs.findIndex((name, index) => index % 2 === 0 && isName(name, 'UID'));
+    const uid = at < 0 ? undefined : numberOf(pairs[at + 1]);
+    if (!this.#isWanted(number, uid)) return false;
+
+    const rowsBefore = this.rows.size;
     const continued = this.#previous?.number === number ? this.#previous?.row : undefined;
     let row = uid === undefined ? continued : this.rows.get(uid);
     // Lines without a UID are claimed by the first UID that comes with their number.
@@ -68,21 +96,41 @@ export class FetchReply {
 
     const known = row.size;
     for (let index = 0; index < pairs.length; index += 2) {
-      const name = pairs[index];
-      const value = pairs[index + 1];
-      if (typeof name !== 'string' || !/^[a-z]/i.test(name) || value === undefined) {
-        malformed('a FETCH item has no name or no value');
-      }
       if (index === at) continue;
+      const name = pairs[index] as string;
       if (name !== this.#lastName) [this.#lastName, this.#lastKey] = [name, replyKey(name)];
       const key = this.#lastKey;
-      if (!this.#keys.has(key)) {
-        if (/^(?:BODY|BINARY)\[/.test(key)) row.set(STRAY_BODY, null);
-      } else if (!row.get(key)?.length) {
-        // The first answer stands, so that nothing after it can swap the bytes.
-        row.set(key, value);
-      }
+      // The first answer stands, so that nothing after it can swap the bytes.
+      if (this.#keys.has(key) && !row.get(key)?.length) row.set(key, pairs[index + 1] as Token);
     }
-    return row.has('UID') && row.size > known;
+    return row.has('UID') && (row.size > known || (this.#keys.size === 0 && this.rows.size > rowsBefore));
   }
+
+  #isWanted(number = 0, uid: number | undefined): boolean {
+    const messages = this.#messages;
+    if (!('first' in messages)) return uid === undefined || messages.has(uid);
+    return (
+      number >= messages.first && number <= messages.last && this.rows.size <= 2 * (messages.last - messages.first + 1)
+    );
+  }
+}
+
+/** The names and values of a FETCH line, in turn. */
+function pairsOf([pairs]: Token[]): Token[] {
+  if (!Array.isArray(pairs)) malformed('a FETCH has no list');
+  let uid: Token | undefined;
+  for (let index = 0; index < pairs.length; index += 2) {
+    const name = pairs[index];
+    const value = pairs[index + 1];
+    if (typeof name !== 'string' || !/^[a-z]/i.test(name) || value === undefined) {
+      malformed('a FETCH item has no name or no value');
+    }
+    // A header that the server has quoted wrongly could otherwise pass its message off as another.
+    if (isName(name, 'UID') && (uid ??= value) !== value) malformed('a FETCH has two UIDs');
+  }
+  return pairs;
+}
+
+function isName(token: Token | undefined, name: string): boolean {
+  return typeof token === 'string' && token.length === name.length && token.toUpperCase() === name;
 }

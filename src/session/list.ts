@@ -1,10 +1,12 @@
-import { malformed } from '../connection/failures.js';
-import { listOf, textOf } from '../connection/tokens.js';
+import type { Data, Status } from '../connection/lines.js';
+import type { Reader } from '../connection/pipeline.js';
+import { listOf, rawOf, textOf } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { planList } from '../plan/mailbox.js';
 import { speaksRev2 } from '../plan/state.js';
-import { decodeMailboxName, normalizeMailboxName } from '../url/mailbox-name.js';
+import { decodeMailboxName, encodeMailboxName, normalizeMailboxName } from '../url/mailbox-name.js';
+import { bytesToText, LONE_SURROGATE } from '../url/utf8.js';
 import type { Session } from './session.js';
 
 export interface Mailbox {
@@ -17,27 +19,63 @@ export interface Mailbox {
 
 /** The mailboxes that a URL can open, in the server's order. */
 export async function listMailboxes(session: Session): Promise<Mailbox[]> {
-  const mailboxes = new Map<string, Mailbox>();
-  await session.demand(planList(), {
-    untagged(line) {
-      if (line.kind !== 'data' || line.name !== 'LIST') return false;
-      const [flags, delimiter, token] = line.tokens();
-      const written = token === null ? 'NIL' : (textOf(token) ?? malformed('a LIST has no name'));
-      const name = speaksRev2(session.state) ? written : decodeMailboxName(written);
-      const attributes = listOf(flags).flatMap((flag) => textOf(flag) ?? []);
-      if (attributes.some((attribute) => /^\\(?:Noselect|NonExistent)$/i.test(attribute))) return false;
-      // No URL stands for these (RFC 5092 section 8).
-      if (!name || name.length > LIMITS.urlLength / 16 || /[\0\r\n]/.test(name)) {
-        session.log('warn', { mailbox: session.connection.words(written) }, 'mailbox left out: no URL can name it');
-        return false;
-      }
-      if (mailboxes.has(name)) return false;
-      if (mailboxes.size === LIMITS.mailboxes) {
-        throw new ImapUrlError('TOO_LARGE', `The server lists more than the limit of ${LIMITS.mailboxes} mailboxes.`);
-      }
-      mailboxes.set(name, { name: normalizeMailboxName(name), delimiter: textOf(delimiter) ?? null, attributes });
-      return true;
-    },
-  });
-  return [...mailboxes.values()];
+  const reply = new ListReply(session);
+  await session.demand(planList(), reply);
+  return [...reply.mailboxes.values()];
+}
+
+/** Collects a reply to LIST, and notes the names that the server does not spell as we would. */
+export class ListReply implements Reader {
+  /** By name. */
+  readonly mailboxes = new Map<string, Mailbox>();
+  /** The names that came in the usual spelling. */
+  readonly #usual = new Set<string>();
+
+  constructor(private readonly session: Session) {}
+
+  untagged(line: Data | Status): boolean {
+    if (line.kind !== 'data' || line.name !== 'LIST') return false;
+    const { state, connection } = this.session;
+    const { attributes, delimiter, written } = fieldsOf(line);
+    if (attributes.some((attribute) => /^\\(?:Noselect|NonExistent)$/i.test(attribute))) return false;
+
+    const spelling = bytesToText(written);
+    // A name that is not UTF-8 is most often Latin-1.
+    const text = LONE_SURROGATE.test(spelling) ? written : spelling;
+    const decoded = speaksRev2(state) ? text : decodeMailboxName(text);
+    // No URL stands for these (RFC 5092 section 8).
+    if (!decoded || decoded.length > LIMITS.urlLength / 16 || /[\0\r\n]/.test(decoded + written)) {
+      this.session.log('warn', { mailbox: connection.words(written) }, 'mailbox left out: no URL can name it');
+      return false;
+    }
+
+    const name = normalizeMailboxName(decoded);
+    const isUsual = spelling === (speaksRev2(state) ? decoded : encodeMailboxName(decoded));
+    // Of two spellings of one name, the URL stands for the usual one.
+    if (this.mailboxes.has(name) && (!isUsual || this.#usual.has(name))) return false;
+    if (Math.max(this.mailboxes.size, state.spellings?.size ?? 0) >= LIMITS.mailboxes) {
+      throw new ImapUrlError('TOO_LARGE', `The server lists more than the limit of ${LIMITS.mailboxes} mailboxes.`);
+    }
+    this.mailboxes.set(name, { name, delimiter, attributes });
+    if (isUsual) {
+      this.#usual.add(name);
+      state.spellings?.delete(name);
+    } else {
+      (state.spellings ??= new Map()).set(name, spelling);
+    }
+    return true;
+  }
+}
+
+/** `written` is the name's bytes, or empty if the line has none. */
+function fieldsOf(line: Data): Omit<Mailbox, 'name'> & { written: string } {
+  const [flags, delimiter, name, next] = line.repairedTokens();
+  // Some servers leave a name with spaces or parentheses unquoted. Only a list of pairs may follow a name (RFC 5258).
+  const isCutShort = typeof name === 'string' && next !== undefined && listOf(next).length < 2;
+  const unquoted = isCutShort ? /^ *\([^)]*\) +(?:NIL|"[^"]*"|"\\"") +(.*\S)/i.exec(line.rest())?.[1] : undefined;
+  return {
+    attributes: listOf(flags).flatMap((flag) => textOf(flag) ?? []),
+    delimiter: textOf(delimiter) || null,
+    written: unquoted ?? (name === null ? 'NIL' : (rawOf(name) ?? '')),
+  };
 }

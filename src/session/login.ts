@@ -1,10 +1,17 @@
-import type { Status } from '../connection/lines.js';
 import { malformed } from '../connection/failures.js';
+import type { Status } from '../connection/lines.js';
+import type { ImapUrlError } from '../errors.js';
 import { checkPreauth, planLogin } from '../plan/login.js';
 import type { Step } from '../plan/step.js';
+import { isServerTrouble, referralIn, says } from './refusals.js';
 import { authenticate } from './sasl.js';
-import { isServerTrouble, referralIn } from './refusals.js';
 import type { Session } from './session.js';
+
+/** The response codes that are a verdict on the credentials (RFC 5530). */
+const WRONG_CREDENTIALS = ['AUTHENTICATIONFAILED', 'AUTHORIZATIONFAILED', 'EXPIRED'];
+/** Most servers refuse a wrong password with a bare NO, so one that means something else has to say so. */
+const NOT_NOW =
+  /too many|maximum number|limit (?:exceeded|reached)|exceeded|try (?:again )?later|temporar|unavailable|throttl|\bbusy\b|(?:server|internal|system) error/i;
 
 /** Connects and logs in. A refused login is final: no other mechanism is tried. */
 export async function logIn(session: Session): Promise<void> {
@@ -25,7 +32,9 @@ export async function logIn(session: Session): Promise<void> {
       if (!state.capabilities) malformed('it lists no capabilities');
     } else if (step.command === 'STARTTLS') {
       const status = await session.run(step);
-      if (status.result !== 'OK') throw session.refusal(status, 'TLS_FAILED', `${access.host} refused STARTTLS.`, '');
+      if (status.result !== 'OK') {
+        throw session.refusal(status, 'TLS_FAILED', `${access.host} refused STARTTLS.`, { referral: '' });
+      }
       // What was said in cleartext may be forged (RFC 3501 section 6.2.1).
       state.capabilities = undefined;
       state.encrypted = true;
@@ -36,21 +45,35 @@ export async function logIn(session: Session): Promise<void> {
 }
 
 async function runLogin(session: Session, step: Step): Promise<void> {
-  session.state.capabilitiesOutdated = true;
+  const { state } = session;
+  state.capabilitiesOutdated = true;
   const status = await (step.sasl ? authenticate(session, step, step.sasl) : session.run(step));
-  if (status.result !== 'OK') throw loginRefused(session, status);
-  session.state.authenticated = true;
-  session.home = referralIn(status);
+  if (status.result === 'OK') {
+    state.authenticated = true;
+    session.home = referralIn(status);
+  } else if (status.result === 'BAD' && step.sasl?.initialResponse && !WRONG_CREDENTIALS.includes(status.code)) {
+    // NetEase lists SASL-IR, and does not understand it.
+    state.refusesInitialResponse = true;
+  } else {
+    throw loginRefused(session, step, status);
+  }
 }
 
-function loginRefused(session: Session, status: Status): Error {
+/** A backend signs its user out on AUTH_FAILED, so that is only for a refusal that can be about the credentials. */
+function loginRefused(session: Session, step: Step, status: Status): ImapUrlError {
   const { host, credentials } = session.access;
   if (status.code === 'PRIVACYREQUIRED') {
     return session.refusal(status, 'TLS_REQUIRED', `${host} allows no login without TLS; use imaps:// or STARTTLS.`);
   }
-  if (status.result === 'NO' && isServerTrouble(status)) {
-    return session.refusal(status, 'SERVER_REFUSED', `${host} takes no login now; try again later.`);
+  const by = step.sasl ? step.sasl.mechanism.name.toUpperCase() : 'LOGIN';
+  if (!WRONG_CREDENTIALS.includes(status.code)) {
+    if (status.result !== 'NO') {
+      return session.refusal(status, 'SERVER_REFUSED', `${host} did not understand the ${by} login.`);
+    }
+    if (isServerTrouble(status) || status.code === 'CONTACTADMIN' || says(status, [step], NOT_NOW)) {
+      return session.refusal(status, 'SERVER_REFUSED', `${host} takes no login now; try again later.`);
+    }
   }
-  const problem = `${host} refused ${credentials ? `the login of ${credentials.user}` : 'an anonymous login'}`;
-  return session.refusal(status, 'AUTH_FAILED', problem, undefined, credentials ? 'checkCredentials' : 'namedUser');
+  const problem = `${host} refused ${credentials ? `the ${by} login of ${credentials.user}` : 'an anonymous login'}`;
+  return session.refusal(status, 'AUTH_FAILED', problem, { remedy: credentials ? 'checkCredentials' : 'namedUser' });
 }

@@ -1,4 +1,5 @@
 import { hasCode, ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
+import type { Remedy } from '../remedies.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { ImapUrl } from '../url/types.js';
 
@@ -6,8 +7,8 @@ import type { ImapUrl } from '../url/types.js';
 export class Referral extends ImapUrlError {
   readonly #urls: string;
 
-  constructor(urls: string, code: ImapUrlErrorCode, message: string, serverText: string) {
-    super(code, message, { serverText });
+  constructor(urls: string, code: ImapUrlErrorCode, problem: string, details: { serverText: string; remedy?: Remedy }) {
+    super(code, problem, details);
     this.#urls = urls;
   }
 

@@ -1,17 +1,60 @@
 import type { Status } from '../connection/lines.js';
+import { ImapUrlError } from '../errors.js';
+import { LIMITS } from '../limits.js';
 import type { Step } from '../plan/step.js';
 
-/** Finds a phrase in the server's words, unless they may just echo it from the command, which a URL controls. */
-export function says(status: Status, planned: Step, phrase: RegExp): RegExpExecArray | null {
-  return phrase.test(planned.text) ? null : phrase.exec(status.text);
+/** Whether the server's words have a phrase, unless they may just echo it from a command, which a URL controls. */
+export function says(status: Status, sent: readonly Step[], phrase: RegExp): boolean {
+  return phrase.test(status.text) && !sent.some(({ text }) => phrase.test(text));
 }
 
 export function referralIn(status: Status): string | undefined {
   return status.code === 'REFERRAL' ? status.codeData : undefined;
 }
 
-/** Whether a refusal is about the server or the caller's rights, and says nothing of what exists (RFC 5530). */
-export function isServerTrouble({ result, code }: Status): boolean {
-  const codes = ['UNAVAILABLE', 'SERVERBUG', 'INUSE', 'LIMIT', 'CORRUPTION', 'OVERQUOTA', 'NOPERM', 'THROTTLED'];
-  return result === 'BAD' || codes.includes(code);
+/** Whether a refusal's code is about the server or the caller's rights, and not about what exists (RFC 5530). */
+export function isServerTrouble({ code }: Status): boolean {
+  return ['UNAVAILABLE', 'SERVERBUG', 'INUSE', 'LIMIT', 'CORRUPTION', 'OVERQUOTA', 'NOPERM', 'THROTTLED'].includes(
+    code,
+  );
+}
+
+/** Whether every other message would be refused too. */
+export function refusesAllMessages({ code }: Status): boolean {
+  return code === 'OVERQUOTA' || code === 'THROTTLED';
+}
+
+/** What a refusal says of the account or the login as a whole, whichever command it answers. */
+export function accountRefusal(
+  status: Status,
+  sent: readonly Step[],
+  loggedIn: boolean,
+  words: () => string,
+): ImapUrlError | undefined {
+  // Exchange throttles with a time to wait.
+  const backoff = says(status, sent, /backoff/i) && /backoff time\W*(\d+)/i.exec(status.text)?.[1];
+  if (backoff) return throttled(Math.min(Number(backoff), LIMITS.backoff), words());
+  // Exchange accepts some logins that have no mailbox behind them, and says so at the next command.
+  if (says(status, sent, /authenticated but not connected/i)) {
+    return new ImapUrlError('AUTH_FAILED', 'The login leads to no mailbox; check the user.', { serverText: words() });
+  }
+  const expired =
+    ['EXPIRED', 'AUTHENTICATIONFAILED'].includes(status.code) || says(status, sent, /AccessTokenExpired/i);
+  if (!loggedIn || !expired) return undefined;
+  // Only a new login can tell whether the secret is still good.
+  return new ImapUrlError('CONNECTION_LOST', 'The server has ended the login; try again.', { serverText: words() });
+}
+
+export function throttled(retryAfter: number, serverText: string | undefined): ImapUrlError {
+  const message = `The server throttles this account; try again in ${retryAfter} ms.`;
+  return new ImapUrlError('SERVER_REFUSED', message, { serverText, retryAfter });
+}
+
+export function isThrottle(error: unknown): error is ImapUrlError & { retryAfter: number } {
+  return error instanceof ImapUrlError && error.retryAfter !== undefined;
+}
+
+/** The lowest UID that the server has looked at, if it stopped at its limit of messages (RFC 9738). */
+export function stoppedAt({ code, codeData }: Status): number | undefined {
+  return code === 'MESSAGELIMIT' ? Number(/^\d+ +(\d{1,10})\b/.exec(codeData)?.[1] ?? 0) : undefined;
 }

@@ -1,4 +1,5 @@
 import { anonymous } from '../auth/mechanisms/anonymous.js';
+import { plain } from '../auth/mechanisms/plain.js';
 import { withoutRootDot } from '../auth/host-pattern.js';
 import type { Status } from '../connection/lines.js';
 import { ImapUrlError } from '../errors.js';
@@ -48,8 +49,12 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
     return response;
   }
 
-  const lines = initialResponse ? [`${step.lines[0]} ${(await respond('')) || '='}`] : step.lines;
-  const status = await session.run({ ...step, lines }, { challenge: respond });
+  const initial = initialResponse ? await respond('') : undefined;
+  const lines = initial === undefined ? step.lines : [`${step.lines[0]} ${initial || '='}`];
+  // Some servers list SASL-IR, pass over the response, and ask for it. PLAIN has no other use for a challenge.
+  const challenge = (text: string): Promise<string> =>
+    mechanism === plain && initial && rounds === 1 ? (rounds++, Promise.resolve(initial)) : respond(text);
+  const status = await session.run({ ...step, lines }, { challenge });
   if (status.result === 'OK' && (await guarded(() => exchange.verified?.())) === false) {
     throw failed('the server gave no proof that it knows the secret, so it may be an impostor');
   }

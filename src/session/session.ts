@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Access } from '../auth/access.js';
-import { Connection, type Lead, type Reader } from '../connection/connection.js';
+import { Connection } from '../connection/connection.js';
 import type { Data, Status } from '../connection/lines.js';
+import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
 import { planCapability, planLogout } from '../plan/login.js';
@@ -9,16 +9,16 @@ import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.j
 import type { Step } from '../plan/step.js';
 import type { Remedy } from '../remedies.js';
 import { Referral } from './referral.js';
-import { referralIn, says } from './refusals.js';
+import { accountRefusal, referralIn } from './refusals.js';
+import { noteChange } from './selection.js';
 
-/** What the calls that a session is working for ask of it. */
-export interface Callers {
-  loggers: ReadonlySet<NonNullable<ResolveOptions['logger']>>;
-  timeout: number;
+export interface Command {
+  step: Step;
+  reader?: Reader;
 }
 
-const MAX_THROTTLED_TRIES = 3;
-const MAX_BACKOFF = 10_000;
+export type Logger = NonNullable<ResolveOptions['logger']>;
+
 const MAX_CAPABILITIES = 1000;
 
 let lastId = 0;
@@ -28,60 +28,60 @@ export class Session {
   readonly access: Access;
   readonly connection: Connection;
   readonly state: ConnectionState;
-  callers: Callers;
+  /** Those of the calls that it is working for. */
+  loggers: ReadonlySet<Logger>;
   /** A referral in the login's OK: the user's own mailboxes are elsewhere (RFC 2221 section 4.1). */
   home?: string;
+  /** Whether any command has succeeded since the login. */
+  hasServed = false;
+  /** Pending while the open mailbox is being opened again between calls. */
+  renewal?: Promise<void>;
   readonly #id = ++lastId;
-  readonly #closing = new AbortController();
+  /** For each flight under way, its steps, and what the server has said of the account meanwhile. */
+  readonly #flights = new Set<{ steps: Step[]; refusal?: ImapUrlError }>();
 
-  constructor(access: Access, callers: Callers, onClose: () => void) {
+  constructor(access: Access, loggers: ReadonlySet<Logger>, onClose: () => unknown) {
     this.access = access;
-    this.callers = callers;
+    this.loggers = loggers;
     this.state = { encrypted: access.secure, loopback: false, authenticated: false };
     this.connection = new Connection(access, {
       line: (line) => this.#observe(line),
-      closed: () => {
-        this.#closing.abort(this.connection.failure);
-        onClose();
-      },
+      unasked: (line) => this.state.selection && noteChange(this.state.selection, line),
+      closed: onClose,
     });
     for (const secret of [access.credentials?.password, access.credentials?.accessToken]) {
       if (secret) this.connection.secrets.add(secret);
     }
   }
 
-  /** Runs a step, and gives its tagged status, whatever that is. */
-  async run(planned: Step, reader?: Reader, lead?: Lead): Promise<Status> {
-    if (lead) this.log('debug', { command: lead.step.text }, 'imap command');
-    for (let tries = 1; ; tries++) {
-      this.log('debug', { command: planned.text }, 'imap command');
-      const { connection } = this;
-      const status = await (planned.command === 'STARTTLS'
-        ? connection.startTls()
-        : connection.run(planned.lines, reader, tries === 1 ? lead : undefined));
-      if (status.result === 'OK') return status;
-      this.log('debug', { result: status.result, serverText: connection.words(status.text) }, 'imap refusal');
-
-      // Exchange accepts some logins that have no mailbox behind them, and says so at the next command.
-      if (says(status, planned, /authenticated but not connected/i)) {
-        throw connection.close(this.refusal(status, 'AUTH_FAILED', 'The login leads to no mailbox; check the user.'));
-      }
-      // Exchange throttles with a time to wait.
-      const backoff = says(status, planned, /backoff time\W*(\d+)/i)?.[1];
-      if (backoff === undefined || planned.sasl) return status;
-      if (tries === MAX_THROTTLED_TRIES) {
-        throw this.refusal(status, 'SERVER_REFUSED', 'The server throttles this account; try again later.');
-      }
-      const wait = Math.min(Number(backoff), MAX_BACKOFF, this.callers.timeout / (MAX_THROTTLED_TRIES + 1));
-      // A close ends the wait, and the next turn of the loop then throws its reason.
-      await sleep(wait, undefined, { signal: this.#closing.signal }).catch(() => undefined);
+  /** Runs commands in one round trip, and gives their statuses. Throws if the server refuses the account as a whole. */
+  async send(commands: readonly Command[]): Promise<Status[]> {
+    const flight: { steps: Step[]; refusal?: ImapUrlError } = { steps: commands.map(({ step }) => step) };
+    for (const { text } of flight.steps) this.log('debug', { command: text }, 'imap command');
+    this.#flights.add(flight);
+    let statuses: Status[];
+    try {
+      statuses = await (flight.steps[0]?.command === 'STARTTLS'
+        ? Promise.all([this.connection.startTls()])
+        : this.connection.send(commands.map(({ step, reader = {} }) => ({ lines: step.lines, reader }))));
+    } catch (error) {
+      throw flight.refusal ?? error;
+    } finally {
+      this.#flights.delete(flight);
     }
+    if (!flight.refusal) return statuses;
+    // After a throttle the connection is still good.
+    throw flight.refusal.retryAfter === undefined ? this.connection.close(flight.refusal) : flight.refusal;
+  }
+
+  async run(step: Step, reader?: Reader): Promise<Status> {
+    return (await this.send([{ step, reader }]))[0] as Status;
   }
 
   /** Runs a step that has to succeed. */
-  async demand(planned: Step, reader?: Reader): Promise<void> {
-    const status = await this.run(planned, reader);
-    if (status.result !== 'OK') throw this.refusal(status, 'SERVER_REFUSED', `The server refused ${planned.command}.`);
+  async demand(step: Step, reader?: Reader): Promise<void> {
+    const status = await this.run(step, reader);
+    if (status.result !== 'OK') throw this.refusal(status, 'SERVER_REFUSED', `The server refused ${step.command}.`);
   }
 
   /** Whether the server offers a capability. It is asked again if the login may have added it. */
@@ -93,24 +93,23 @@ export class Session {
   refusal(
     status: Status,
     code: ImapUrlErrorCode,
-    message: string,
-    referral = referralIn(status),
-    remedy?: Remedy,
+    problem: string,
+    { referral = referralIn(status), remedy }: { referral?: string; remedy?: Remedy } = {},
   ): ImapUrlError {
-    const serverText = this.connection.words(status.text);
-    return referral
-      ? new Referral(referral, code, message, serverText)
-      : new ImapUrlError(code, message, { serverText, remedy });
+    const details = { serverText: this.connection.words(status.text), remedy };
+    return referral ? new Referral(referral, code, problem, details) : new ImapUrlError(code, problem, details);
   }
 
   /** Says LOGOUT if no command is running (RFC 2683 section 3.1.2), and closes without waiting for the answer. */
-  close(idle: boolean): void {
-    if (idle) this.connection.run(planLogout().lines).catch(() => undefined);
+  close(): void {
+    if (this.state.authenticated && this.#flights.size === 0) {
+      this.connection.send([{ lines: planLogout().lines, reader: {} }]).catch(() => undefined);
+    }
     this.connection.close(new ImapUrlError('CLOSED', 'The connection was closed.'));
   }
 
   log(level: 'debug' | 'warn', fields: object, message: string): void {
-    for (const logger of this.callers.loggers) {
+    for (const logger of this.loggers) {
       const { host, port, credentials } = this.access;
       try {
         logger[level]({ connection: this.#id, host, port, user: credentials?.user, ...fields }, message);
@@ -126,12 +125,19 @@ export class Session {
       const list = line.kind === 'data' ? line.rest() : line.codeData;
       state.capabilities = new Set(list.trim().toUpperCase().split(/ +/, MAX_CAPABILITIES));
       state.capabilitiesOutdated = false;
-    } else if (line.kind === 'status' && line.code === 'ALERT') {
-      // These are meant for a person (RFC 2683 section 3.4.11).
-      this.log('warn', { serverText: this.connection.words(line.text) }, 'imap alert');
-    } else if (line.kind === 'status' && line.code === 'UIDVALIDITY' && state.selection) {
-      // Unless the mailbox is being opened, this says that its UIDs have changed under us.
-      if (Number(line.codeData) !== state.selection.uidValidity) state.selection = undefined;
     }
+    if (line.kind === 'data') return;
+    // These are meant for a person (RFC 2683 section 3.4.11).
+    if (line.code === 'ALERT') this.log('warn', { serverText: this.connection.words(line.text) }, 'imap alert');
+    if (line.result === 'OK') this.hasServed ||= state.authenticated && line.tag !== '*';
+    else if (this.#flights.size > 0) this.#refused(line);
+  }
+
+  #refused(status: Status): void {
+    const words = (): string => this.connection.words(status.text);
+    if (status.tag !== '*') this.log('debug', { result: status.result, serverText: words() }, 'imap refusal');
+    const sent = [...this.#flights].flatMap(({ steps }) => steps);
+    const refusal = accountRefusal(status, sent, this.state.authenticated, words);
+    for (const flight of this.#flights) flight.refusal ??= refusal;
   }
 }

@@ -1,5 +1,6 @@
-import type { Reader } from '../connection/connection.js';
+import type { Reader } from '../connection/pipeline.js';
 import { malformed } from '../connection/failures.js';
+import type { Status } from '../connection/lines.js';
 import { listOf, textOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { planBeforeUrlFetch, planRevoke, planSign, planUrlFetch, type UrlFetchItem } from '../plan/urlauth.js';
@@ -19,8 +20,7 @@ export async function urlFetch(
   let answer: Token[] | undefined;
   let complaint = '';
   const { state, access } = session;
-  const step = planBeforeUrlFetch(state, url);
-  const lead = step && { step, done: () => (state.selection = undefined) };
+  const before = planBeforeUrlFetch(state, url);
   const reader: Reader = {
     contentBytes: maxBytes,
     untagged(line) {
@@ -31,9 +31,12 @@ export async function urlFetch(
       return answer !== undefined;
     },
   };
-  const status = await session.run(planUrlFetch(state, access, url, item), reader, lead);
+  const command = { step: planUrlFetch(state, access, url, item), reader };
+  if (before) state.selection = undefined;
+  const statuses = await session.send(before ? [{ step: before, reader: { contentBytes: 0 } }, command] : [command]);
+  const status = statuses.at(-1) as Status;
 
-  if (status.result !== 'OK' && isServerTrouble(status) && status.code !== 'NOPERM') {
+  if (status.result === 'BAD' || (status.result !== 'OK' && isServerTrouble(status) && status.code !== 'NOPERM')) {
     throw session.refusal(status, 'SERVER_REFUSED', 'The server refused URLFETCH.');
   }
   if (status.result !== 'OK' || answer?.[0] === null) {

@@ -10,16 +10,20 @@ export function encodeMailboxName(name: string): string {
   });
 }
 
-/** Gives undefined for a name that `encodeMailboxName` would not write, such as one with a bare "&". */
-export function decodeMailboxName(encoded: string): string | undefined {
-  const name = encoded.replace(/&([A-Za-z0-9+,]*)-/g, (whole, base64: string) => {
+/**
+ * Takes what servers write in its place too: ASCII inside base64, a bare "&", and text that is not encoded at all.
+ * Such a name does not come back from `encodeMailboxName` as it was written.
+ */
+export function decodeMailboxName(encoded: string): string {
+  return encoded.replace(/&([A-Za-z0-9+,]*)-/g, (whole, base64: string) => {
     if (base64 === '') return '&';
-    if (base64.length % 4 === 1) return whole;
-    return atob(base64.replaceAll(',', '/')).replace(/[^]{2}/g, (pair) =>
+    const bytes = base64.length % 4 === 1 ? '?' : atob(base64.replaceAll(',', '/'));
+    const text = bytes.replace(/[^]{2}/g, (pair) =>
       String.fromCharCode((pair.charCodeAt(0) << 8) | pair.charCodeAt(1)),
     );
+    const isExact = bytes.length % 2 === 0 && btoa(bytes).startsWith(base64.replaceAll(',', '/'));
+    return isExact && !LONE_SURROGATE.test(text) ? text : whole;
   });
-  return encodeMailboxName(name) === encoded && !LONE_SURROGATE.test(name) ? name : undefined;
 }
 
 /** INBOX is the one name that is case-insensitive (RFC 3501 section 5.1). */

@@ -50,3 +50,8 @@ function parseFields(list: string): string[] | undefined {
   } while (FIELD.lastIndex < list.length);
   return fields;
 }
+
+/** Whether a section is a part's content, and not a header or the whole message. */
+export function isContent({ part, text }: Section): boolean {
+  return text === 'TEXT' || (text === '' && part !== '');
+}

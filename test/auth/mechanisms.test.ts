@@ -8,7 +8,10 @@ const TOKEN = process.env.IMAP_SERVER === 'cyrus' ? [] : ['OAUTHBEARER', 'XOAUTH
 const COUNCIL = fixture('rfc5092/council.eml');
 
 describe('in cleartext on loopback', () => {
-  const suite = useServer({ mechanisms: [...PASSWORD, ...TOKEN, 'ANONYMOUS'], users: { carol: 'päss "wörd" \\,=' } });
+  const suite = useServer({
+    mechanisms: [...PASSWORD, ...TOKEN, 'ANONYMOUS'],
+    users: { carol: 'päss "wörd" \\,=', dave: 'x²+y½' },
+  });
   const resolveAs = (userInfo, secrets) =>
     suite.resolver.resolve(`imap://${userInfo}@localhost:${suite.server.port}/gray-council/;UID=20`, {
       ...(secrets && { credentials: { host: 'localhost', user: 'alice', ...secrets } }),
@@ -17,12 +20,16 @@ describe('in cleartext on loopback', () => {
 
   test.each(PASSWORD)('%s logs in, and fails once on a wrong password', async (name) => {
     expect(await resolveAs(`alice;AUTH=${name}`)).toEqual(COUNCIL);
-    await failure(resolveAs(`alice;AUTH=${name}`, { password: 'wrong' }), 'AUTH_FAILED', /alice|login/);
+    await failure(resolveAs(`alice;AUTH=${name}`, { password: 'wrong' }), 'AUTH_FAILED', new RegExp(`${name} login`));
     expect(logins()).toEqual([`AUTHENTICATE ${name}`, `AUTHENTICATE ${name}`]);
   });
 
   test.each(['PLAIN', 'LOGIN', 'CRAM-MD5', 'SCRAM-SHA-256'])('%s takes a password that is not ASCII', async (name) => {
     expect(await resolveAs(`carol;AUTH=${name}`)).toEqual(COUNCIL);
+  });
+
+  test.each(['carol', 'dave'])("%s's password, which some mechanisms get wrong, works by default", async (user) => {
+    expect(await resolveAs(user)).toEqual(COUNCIL);
   });
 
   test('the LOGIN command takes such a password as a literal', async () => {
@@ -49,9 +56,9 @@ describe('in cleartext on loopback', () => {
     expect(await suite.resolver.resolve(urls[0].replace('@', ';AUTH=PLAIN@'), { credentials })).toEqual(COUNCIL);
   });
 
-  test('a refused password is not tried with a weaker mechanism, or anonymously', async () => {
+  test('a refused password is not tried with another mechanism, or anonymously', async () => {
     await failure(resolveAs(';AUTH=*', { password: 'wrong' }), 'AUTH_FAILED');
-    expect(logins()).toEqual(['AUTHENTICATE SCRAM-SHA-256']);
+    expect(logins()).toEqual(['AUTHENTICATE PLAIN']);
   });
 
   test('any mechanism, with no user and no credentials, is anonymous', async () => {

@@ -163,7 +163,7 @@ test('a server that hangs up with its OK to the login is dialled a few times at 
 });
 
 test('SASL challenges without end stop at the limit', async () => {
-  const greeting = '* OK [CAPABILITY IMAP4rev1 AUTH=CRAM-MD5] Ready';
+  const greeting = '* OK [CAPABILITY IMAP4rev1 LOGINDISABLED AUTH=CRAM-MD5] Ready';
   const server = await scripted(() => ['+ YWdhaW4='], { greeting });
   await failure(server.resolve('/'), 'AUTH_FAILED', /limit of 16 rounds/);
 });

@@ -38,7 +38,7 @@ test('a stream goes on after a restart', async () => {
   for await (const chunk of suite.resolver.stream((await suite.mailbox([raw])).urls[0])) {
     if (chunks.push(chunk) > 1) continue;
     // The windows that the stream reads ahead come in first, so that none is asked for while the server is down.
-    await expect.poll(() => suite.proxy.bytes > 1_300_000 && suite.resolver.stats().idle, { timeout: 20_000 }).toBe(1);
+    await expect.poll(() => suite.proxy.bytes > 4_400_000 && suite.resolver.stats().idle, { timeout: 20_000 }).toBe(1);
     await suite.server.restart();
   }
   expect(Buffer.concat(chunks).equals(raw)).toBe(true);

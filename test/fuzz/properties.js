@@ -35,7 +35,7 @@ function isOneCommand(text) {
 const COMMANDS = {
   server: /^LIST$/,
   mailbox: /^EXAMINE,UID SEARCH$/,
-  message: /^(?:EXAMINE,UID (?:FETCH|SEARCH)|URLFETCH)$/,
+  message: /^(?:EXAMINE,(?:UID )?FETCH|URLFETCH)$/,
 };
 
 export const URL_PROPERTIES = {
@@ -85,7 +85,7 @@ const CALLS = {
 /** Gives `check` the property that any reply ends in a result or an ImapUrlError. */
 export async function withReplyProperty(check) {
   let current;
-  const answer = (line) => (/^(?:UID|LIST|URLFETCH)/.test(line) ? [current, '$ OK Done'] : undefined);
+  const answer = (line) => (/^(?:UID|FETCH|LIST|URLFETCH)/.test(line) ? [current, '$ OK Done'] : undefined);
   const server = await scriptedServer(answer, '* OK [CAPABILITY IMAP4rev1 URLAUTH URLAUTH=BINARY] Ready');
   const property = fc.asyncProperty(damagedReply, async ({ call, reply }) => {
     current = reply;

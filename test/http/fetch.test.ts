@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import { describingHeaders } from '../../src/http/safe-headers.js';
-import { bodyReply } from '../support/scripted-server.js';
+import { rangeReply } from '../support/scripted-server.js';
 import { scripted } from '../support/scripted.js';
 import { attachmentMessage, COUNTING_BYTES, fixture, plainMessage } from '../support/messages.js';
 import { failure, useServer } from '../support/suite.js';
@@ -53,12 +53,23 @@ describe.each([true, false])('with BINARY %s', (binary) => {
     expect([head.body, [...head.headers]]).toEqual([null, [...response.headers]]);
   });
 
-  test('a large part streams, with a length only where the server confirms one', async () => {
-    const url = `${await store(LARGE.raw)}/;SECTION=2`;
-    const response = await get(url);
-    expect(response.headers.get('content-length')).toBe(binary ? '3000000' : null);
-    expect(suite.proxy.bytes).toBeLessThan(LARGE.raw.length * (binary ? 0.5 : 1.1));
-    expect((await bytesOf(response)).equals(LARGE.bytes)).toBe(true);
+  test('a part past 4 MiB streams, with a length only where the server confirms one', async () => {
+    const { raw, bytes } = attachmentMessage(12_000_000);
+    const response = await get(`${await store(raw)}/;SECTION=2`);
+    expect(response.headers.get('content-length')).toBe(binary ? '12000000' : null);
+    expect(suite.proxy.bytes).toBeLessThan(5_000_000);
+    expect((await bytesOf(response)).equals(bytes)).toBe(true);
+  });
+
+  test('HEAD and Range requests leave the connection open', async () => {
+    const url = `${await store(attachmentMessage(9_000_000, 'text/csv').raw)}/;SECTION=2`;
+    const { stats } = suite.resolver;
+    for (const headers of [{}, { range: 'bytes=0-9' }, {}, { range: 'bytes=500000-500009' }]) {
+      const response = await get(url, headers, { method: headers.range ? 'GET' : 'HEAD' });
+      expect([response.ok, (await bytesOf(response)).length]).toEqual([true, headers.range ? 10 : 0]);
+      await vi.waitFor(() => expect(stats().idle).toBe(stats().connections), 10_000);
+    }
+    expect(suite.proxy.connections).toBe(1);
   });
 
   test.each([
@@ -136,6 +147,20 @@ describe('one server', () => {
     expect((await fetch(urls[0], { headers })).status).toBe(404);
   });
 
+  test('a false If-Match is 412, whatever else is asked', async () => {
+    const { url, urls } = await suite.mailbox([plainMessage('a')]);
+    const etag = (await suite.resolver.fetch(urls[0])).headers.get('etag');
+    const status = async (each, tags, more) =>
+      (await suite.resolver.fetch(each, { headers: { 'If-Match': tags, range: 'bytes=0-1', ...more } })).status;
+    expect([await status(urls[0], `"x", ${etag}`), await status(urls[0], '*')]).toEqual([206, 206]);
+    expect([
+      await status(urls[0], '"x"'),
+      await status(urls[0], `W/${etag}`),
+      await status(urls[0], '"x"', { 'If-None-Match': etag }),
+      await status(`${url}/;UID=2`, etag),
+    ]).toEqual([412, 412, 412, 412]);
+  });
+
   test('a mailbox is text/uri-list', async () => {
     const { url, urls } = await suite.mailbox([plainMessage('a')]);
     const response = await suite.resolver.fetch(url);
@@ -176,6 +201,7 @@ describe('one server', () => {
     const { stats } = suite.resolver;
     await vi.waitFor(() => expect(stats()).toMatchObject({ queued: 0, idle: stats().connections }), 10_000);
     expect(suite.proxy.bytes).toBeLessThan(6_000_000);
+    expect(suite.proxy.connections).toBe(1);
   });
 
   test('a body that cannot be finished fails', async () => {
@@ -209,14 +235,8 @@ test.each([
 });
 
 test('a wrong RFC822.SIZE becomes no Content-Length', async () => {
-  const body = 'x'.repeat(300_000);
-  const { resolver, url } = await scripted((line) => {
-    if (line.endsWith('BODYSTRUCTURE'))
-      return ['* 1 FETCH (UID 5 BODYSTRUCTURE ("text" "plain" NIL NIL NIL "7bit" 9 1))', '$ OK'];
-    if (line.endsWith('RFC822.SIZE')) return ['* 1 FETCH (UID 5 RFC822.SIZE 280000)', '$ OK'];
-    const [, offset, length] = /<(\d+)\.(\d+)>/.exec(line) ?? [];
-    return offset && bodyReply(5, body.substr(offset, length)).map((each) => each.replace('[]', `[]<${offset}>`));
-  });
+  const body = 'x'.repeat(5_000_000);
+  const { resolver, url } = await scripted((line) => rangeReply(line, body, { size: 4_900_000 }));
   const response = await resolver.fetch(`${url}/INBOX/;UID=5`);
-  expect([response.headers.get('content-length'), await response.text()]).toEqual([null, body]);
+  expect([response.headers.get('content-length'), (await response.text()) === body]).toEqual([null, true]);
 });

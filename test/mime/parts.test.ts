@@ -100,6 +100,8 @@ describe.each([true, false])('with BINARY %s', (binary) => {
     const url = `${(await suite.mailbox([raw])).urls[0]}/;SECTION=2`;
     expect((await readAll(suite.resolver.stream(url, { decode: true }))).equals(bytes)).toBe(true);
     expect((await suite.resolver.resolve(url, { decode: true, maxBytes: 3_000_000 })).equals(bytes)).toBe(true);
-    expect(new Set(suite.proxy.wire().match(/\w+\.PEEK/g))).toEqual(new Set([binary ? 'BINARY.PEEK' : 'BODY.PEEK']));
+    expect(new Set(suite.proxy.wire().match(/\w+\.PEEK/g))).toEqual(
+      new Set(binary ? ['BODY.PEEK', 'BINARY.PEEK'] : ['BODY.PEEK']),
+    );
   });
 });

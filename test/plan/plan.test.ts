@@ -37,7 +37,11 @@ describe('the login', () => {
     [U, 'LITERAL+', local({ password: 'pässword' }), 'LOGIN alice ***'],
     [U, 'AUTH=LOGIN', local(), 'LOGIN alice ***'],
     [U, 'AUTH=LOGIN LOGINDISABLED SASL-IR', local(), 'AUTHENTICATE LOGIN'],
-    [U, ALL, local(), 'AUTHENTICATE SCRAM-SHA-256'],
+    [U, ALL, local(), 'AUTHENTICATE PLAIN'],
+    [U, 'AUTH=CRAM-MD5 AUTH=SCRAM-SHA-256', local(), 'LOGIN alice ***'],
+    [U, 'AUTH=CRAM-MD5 AUTH=SCRAM-SHA-256 LOGINDISABLED', local(), 'AUTHENTICATE SCRAM-SHA-256'],
+    [REMOTE.replace('imap', 'imaps'), ALL, { credentials }, 'AUTHENTICATE PLAIN'],
+    [REMOTE, ALL, { credentials, allowCleartext: true }, 'AUTHENTICATE SCRAM-SHA-256'],
     [U, ALL, local({ accessToken: 't' }), 'AUTHENTICATE XOAUTH2'],
     [U, ALL, local({ mechanisms: ['plain', 'CRAM-MD5'] }), 'AUTHENTICATE PLAIN'],
     [U, 'AUTH=CRAM-MD5 AUTH=PLAIN', local({ user: 'admin', authzid: 'alice' }), 'AUTHENTICATE PLAIN'],
@@ -150,10 +154,10 @@ test.each(['{15+}%0D%0AX DELETE Drafts', '{1+}%0D%0AX DELETE Drafts', '{8+}%0D%0
 
 test.each([
   ['/;UID=5', {}, 'UID FETCH 5 BODY.PEEK[]'],
-  ['/;UID=5/;PARTIAL=5', { maxBytes: 99 }, 'UID FETCH 5 BODY.PEEK[]<5.100>'],
+  ['/;UID=5/;PARTIAL=5', { maxBytes: 99 }, 'UID FETCH 5 (BODY.PEEK[]<0.3> BODY.PEEK[]<5.4194304>)'],
   ['/;UID=5/;SECTION=1.header.fields("From" "a]")', {}, 'UID FETCH 5 BODY.PEEK[1.HEADER.FIELDS (From "a]")]'],
-  ['/;UID=5/;SECTION=2', { decode: true }, 'UID FETCH 5 BODYSTRUCTURE'],
-  ['/;MAILINDEX=3', {}, 'UID SEARCH 3'],
+  ['/;UID=5/;SECTION=2', { decode: true }, 'UID FETCH 5 (BODYSTRUCTURE BODY.PEEK[2]<0.4194304>)'],
+  ['/;MAILINDEX=3', {}, 'FETCH 3:3 UID'],
   [`/;uid=5;urlauth=authuser:internal:${TOKEN}`, {}, `URLFETCH "${U}/a/;uid=5;urlauth=authuser:internal:***"`],
 ])('the message %s with %j ends in %s', (path, options, expected) => {
   expect(last(`${U}/a${path}`, undefined, options)).toBe(expected);

@@ -1,4 +1,4 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { failure, useServer } from '../support/suite.js';
 
@@ -6,21 +6,6 @@ const EXTRA_USERS = Object.fromEntries([1, 2, 3, 4, 5, 6].map((number) => [`user
 const suite = useServer({ users: EXTRA_USERS });
 const council = (user) => `imap://${user}@localhost:${suite.server.port}/gray-council/;UID=20`;
 const logins = () => suite.proxy.commands().filter((command) => command.startsWith('AUTHENTICATE')).length;
-
-test('a warm call is one round trip', async () => {
-  const { name, urls } = await suite.mailbox([plainMessage('a')]);
-  await suite.resolver.resolve(urls[0]);
-  suite.proxy.reset();
-  let sentBeforeReply;
-  suite.proxy.tamper = (chunk, { client }) => {
-    sentBeforeReply ??= suite.proxy.commands();
-    client.write(chunk);
-  };
-  expect(await suite.resolver.resolve(urls[0])).toEqual(plainMessage('a'));
-  expect(sentBeforeReply).toEqual([`EXAMINE ${name}`, 'UID FETCH 2 BODY.PEEK[]']);
-  expect(suite.proxy.commands()).toEqual(sentBeforeReply);
-  expect(suite.resolver.stats()).toEqual({ connections: 1, idle: 1, queued: 0 });
-});
 
 describe('a reused connection answers as a new one would, after another client', () => {
   async function warm() {
@@ -57,6 +42,46 @@ describe('a reused connection answers as a new one would, after another client',
     const [stale, current] = [suite.resolver.resolve(urls[0]), suite.resolver.resolve(`${url}/;UID=2`)];
     await failure(stale, 'STALE_URL');
     expect(await current).toEqual(plainMessage('new'));
+  });
+});
+
+describe('an open mailbox', () => {
+  const examines = () => suite.proxy.commands().filter((command) => command.startsWith('EXAMINE')).length;
+
+  /** Opens one, and gives the function that moves the clock on and makes a call. */
+  async function opened() {
+    const now = performance.now.bind(performance);
+    let ahead = 0;
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + ahead);
+    onTestFinished(() => clock.mockRestore());
+    await suite.resolver.resolve(council('alice'));
+    suite.proxy.reset();
+    return (seconds) => ((ahead += 1000 * seconds), suite.resolver.resolve(council('alice')));
+  }
+
+  test('is opened again once it is a minute old, in the round trip of the call', async () => {
+    await (
+      await opened()
+    )(61);
+    expect([examines(), suite.proxy.roundTrips]).toEqual([1, 1]);
+  });
+
+  test('is opened again between calls before that, so that no call pays for it', async () => {
+    const callAfter = await opened();
+    await callAfter(31);
+    expect(examines()).toBe(0);
+    await vi.waitFor(() => expect(examines()).toBe(1), 10_000);
+    await callAfter(31);
+    expect(suite.proxy.commands().slice(-3)).toEqual(['EXAMINE gray-council', 'NOOP', 'UID FETCH 20 BODY.PEEK[]']);
+  });
+
+  test('is opened again for each call on a server that does not track changes', async () => {
+    suite.proxy.tamper = (chunk, { client }) =>
+      client.write(chunk.toString('latin1').replaceAll(' CONDSTORE', ''), 'latin1');
+    await (
+      await opened()
+    )(0);
+    expect([examines(), suite.proxy.roundTrips]).toEqual([1, 1]);
   });
 });
 
@@ -127,12 +152,15 @@ test("a server's own limit on connections fails no call", async () => {
 });
 
 test('accounts take turns under the total cap', async () => {
-  const { resolve } = suite.resolverWith({ maxTotalConnections: 2 });
-  const finished = [];
-  const call = (user, url) => resolve(url).then(() => finished.push(user));
-  const hog = Array.from({ length: 40 }, () => call('alice', council('alice').replace('/;UID=20', '?ALL')));
-  await Promise.all([...hog, ...Object.keys(EXTRA_USERS).map((user) => call(user, council(user)))]);
-  expect(finished.slice(-20)).toEqual(Array(20).fill('alice'));
+  const { resolve } = suite.resolverWith({ maxTotalConnections: 1 });
+  let waiting = true;
+  const hog = Array.from({ length: 5 }, async () => {
+    while (waiting) await resolve(council('alice').replace('/;UID=20', '?ALL'));
+  });
+  const others = await Promise.all(Object.keys(EXTRA_USERS).map((user) => resolve(council(user))));
+  waiting = false;
+  await Promise.all(hog);
+  expect(others).toHaveLength(6);
 });
 
 test('a full queue is BUSY, and only for the account that filled it', async () => {

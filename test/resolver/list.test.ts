@@ -54,6 +54,7 @@ test.each([
   ['', { offset: 998 }, [1000, 1001]],
   ['', { offset: 1000 }, []],
   ['', { limit: 0 }, []],
+  ['', { offset: 997, limit: 500 }, [999, 1000, 1001]],
   ['?SUBJECT%20rare', { order: 'newest', offset: 1, limit: 2 }, [901, 801]],
   ['?SUBJECT%20nothing', {}, []],
 ])('many%s with %j gives %j', async (search, options, expected) => {
@@ -62,9 +63,9 @@ test.each([
 
 test("the newest 50 fetch neither the others' summaries nor their UIDs", async () => {
   expect(await uids(many(), { order: 'newest', limit: 50 })).toHaveLength(50);
-  expect(suite.proxy.commands().filter((command) => command.startsWith('UID'))).toEqual([
-    'UID SEARCH 951:1000',
-    'UID FETCH 952:1001 (FLAGS INTERNALDATE RFC822.SIZE ENVELOPE)',
+  expect(suite.proxy.commands().slice(1)).toEqual([
+    'EXAMINE many',
+    'FETCH 951:1000 (UID FLAGS INTERNALDATE RFC822.SIZE ENVELOPE)',
   ]);
 });
 

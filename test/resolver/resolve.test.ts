@@ -4,6 +4,7 @@ import { formatImapUrl, parseImapUrl, resolveImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
 import { listen } from '../support/proxy.js';
 import { fixture, plainMessage } from '../support/messages.js';
+import { scripted } from '../support/scripted.js';
 import { failure, useServer } from '../support/suite.js';
 
 const suite = useServer();
@@ -68,11 +69,11 @@ test('what is missing has its own code', async () => {
   }
 });
 
-test('a stale URL fetches nothing', async () => {
+test('a stale URL gives nothing, on a new connection and on a warm one', async () => {
   const { url } = await suite.mailbox([plainMessage('a')]);
   await failure(suite.resolver.resolve(`${url};UIDVALIDITY=1/;UID=2`), 'STALE_URL', /UIDVALIDITY 1,/);
   await failure(suite.resolver.resolve(`${url};UIDVALIDITY=1?ALL`), 'STALE_URL', /UIDVALIDITY 1,/);
-  expect(suite.proxy.wire()).not.toMatch(/FETCH|SEARCH/);
+  expect(suite.proxy.connections).toBe(1);
 });
 
 describe('a list of URLs', () => {
@@ -91,7 +92,7 @@ describe('a list of URLs', () => {
     await failure(
       suite.resolver.resolve(`${inbox}?NO-SUCH-KEY`),
       'SERVER_REFUSED',
-      /refused UID SEARCH\. The server said: ./,
+      /refused UID SEARCH; put a term with spaces in quotes and write a date as 1-Feb-2024.*The server said: ./,
     );
   });
 
@@ -206,4 +207,16 @@ test('a script that calls resolveImapUrl with no options ends by itself', async 
   });
   expect(stdout).toBe(fixture('rfc5092/council.eml').toString().repeat(2));
   expect(suite.proxy.connections).toBe(1);
+});
+
+test('a call that was anonymous only for want of a user in its URL says so', async () => {
+  const url = (await suite.mailbox([plainMessage('a')])).urls[0].replace('alice@', '');
+  const hint = /credentials were not used, since the URL has no user/;
+  await failure(suite.resolver.resolve(url), 'MAILBOX_NOT_FOUND', hint);
+  await failure(suite.resolver.resolve(url, { credentials: () => undefined }), 'MAILBOX_NOT_FOUND', hint);
+  const bare = await failure(suite.resolver.resolve(url, { credentials: [] }), 'MAILBOX_NOT_FOUND');
+  expect(bare.message).not.toMatch(hint);
+
+  const refusing = await scripted(() => ['$ NO No guests']);
+  await failure(refusing.resolver.resolve(refusing.url.replace('alice@', '')), 'AUTH_FAILED', hint);
 });

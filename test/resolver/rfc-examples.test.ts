@@ -44,7 +44,7 @@ test('the section example, and the relative section that it holds', async () => 
     expect.stringMatching(/^AUTHENTICATE PLAIN /),
     'EXAMINE gray-council',
     'UID FETCH 20 BODY.PEEK[1.2]',
-    'EXAMINE gray-council',
+    'NOOP',
     'UID FETCH 20 BODY.PEEK[1.4]',
   ]);
 });
@@ -56,7 +56,7 @@ test('the search example', async () => {
   );
   expect(uidsIn(list)).toEqual([8, 10, 13]);
   expect(suite.proxy.commands()).toEqual([
-    'AUTHENTICATE DIGEST-MD5',
+    expect.stringMatching(/^AUTHENTICATE PLAIN /),
     'EXAMINE "gray council"',
     'UID SEARCH SUBJECT shadows',
   ]);
@@ -68,7 +68,7 @@ test('the search example with a literal', async () => {
     'charset%20UTF-8%20SUBJECT%20%7B14+%7D%0D%0A%D0%98%D0%B2%D0%B0%D0%BD%D0%BE%D0%B2%D0%B0';
   expect(uidsIn(await suite.resolver.resolve(url, as('john')))).toEqual([7, 12]);
   expect(suite.proxy.commands()).toEqual([
-    'AUTHENTICATE DIGEST-MD5',
+    expect.stringMatching(/^AUTHENTICATE PLAIN /),
     'EXAMINE babylon5/personel',
     'UID SEARCH charset UTF-8 SUBJECT {14+}',
   ]);
@@ -76,12 +76,16 @@ test('the search example with a literal', async () => {
 });
 
 test.each([
-  'imap://minbari.example.org/',
-  'imap://minbari.example.org/gray-council?OR%20SEEN%20(FROM%20%22a%20b%22)',
-  'imap://minbari.example.org/gray-council/;UID=20',
-  'imap://minbari.example.org/gray-council/;UID=20/;SECTION=HEADER.FIELDS%20(Subject)/;PARTIAL=3',
-])('what runs for %s is its plan', async (url) => {
-  await suite.resolver.resolve(url);
-  const plan = planImapUrl(url, { capabilities: ['IMAP4rev1', 'SASL-IR', 'AUTH=ANONYMOUS'] });
+  ['/'],
+  ['/gray-council?OR%20SEEN%20(FROM%20%22a%20b%22)'],
+  ['/gray-council?1:2'],
+  ['/gray-council/;UID=20'],
+  ['/gray-council/;UID=20/;SECTION=HEADER.FIELDS%20(Subject)/;PARTIAL=3'],
+  ['/gray-council/;UID=20/;SECTION=1.2', { decode: true }],
+  ['/gray-council/;UID=20/;SECTION=1.2/;PARTIAL=4.8', { decode: true }],
+])('what runs for %s with %j is its plan', async (path, options) => {
+  const url = `imap://minbari.example.org${path}`;
+  await suite.resolver.resolve(url, options);
+  const plan = planImapUrl(url, { capabilities: ['IMAP4rev1', 'SASL-IR', 'AUTH=ANONYMOUS'], ...options });
   expect(suite.proxy.commands()).toEqual(plan.map(({ text }) => text));
 });

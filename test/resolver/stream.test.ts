@@ -20,7 +20,7 @@ test('a stream gives the same bytes in windows that start small, grow, and follo
   const { urls } = await suite.mailbox([LARGE]);
   expect((await readAll(suite.resolver.stream(urls[0]))).equals(LARGE)).toBe(true);
   const asked = windows();
-  expect(asked.slice(0, 3).map(([, length]) => length / 1024)).toEqual([256, 1024, 4096]);
+  expect(asked.slice(0, 3).map(([, length]) => length / 1024)).toEqual([256, 4096, 4096]);
   expect(asked.slice(1).map(([offset]) => offset)).toEqual(
     asked.slice(0, -1).map(([offset, length]) => offset + length),
   );
@@ -28,13 +28,18 @@ test('a stream gives the same bytes in windows that start small, grow, and follo
 });
 
 test('a stream takes every kind of URL, and a size that ends on a window', async () => {
-  const { url, urls } = await suite.mailbox([plainMessage('exact', 256 * 1024), plainMessage('more', 900_000)]);
+  const { url, urls } = await suite.mailbox([
+    plainMessage('exact', 256 * 1024),
+    plainMessage('more', 900_000),
+    plainMessage('twice', 512 * 1024),
+  ]);
   const { stream, resolve } = suite.resolver;
   for (const each of [
     suite.server.url,
     url,
     `${url}?SEEN`,
     urls[0],
+    urls[2],
     `${urls[1]}/;SECTION=TEXT/;PARTIAL=9.300000`,
     `${urls[0]}/;PARTIAL=999999`,
   ]) {
@@ -50,7 +55,7 @@ test('an unread stream fetches only a window ahead, holds no connection, and doe
   await once(stream, 'readable');
   expect(await resolver.resolve(urls[1])).toEqual(plainMessage('small'));
   await sleep(1600);
-  expect(suite.proxy.bytes).toBeLessThan(2_000_000);
+  expect(suite.proxy.bytes).toBeLessThan(4_500_000);
   expect((await readAll(stream)).equals(LARGE)).toBe(true);
 });
 
@@ -72,7 +77,7 @@ test('a stream resumes at its offset after a lost connection, once UIDVALIDITY i
   const commands = suite.proxy.commands();
   const again = commands.findLastIndex((command) => command.startsWith('AUTHENTICATE'));
   expect(commands.slice(again + 1, again + 3)).toEqual([`EXAMINE ${name}`, commands[again - 1]]);
-  expect(commands[again - 1]).toContain('<1310720.');
+  expect(commands[again - 1]).toContain('<262144.');
 });
 
 test('a stream does not resume in a mailbox that was made anew', async () => {
@@ -113,4 +118,19 @@ test('an abort, or closing the resolver, fails a stream under way', async () => 
   );
   await expect(aborted).rejects.toBe(reason);
   await failure(readDisturbed(suite.resolver.stream(urls[0]), suite.resolver.close), 'CLOSED');
+});
+
+test('on a slow link, the next window is asked for before the last has come, on the same connection', async () => {
+  const { urls } = await suite.mailbox([LARGE]);
+  // The third window is held back until the fourth has been asked for.
+  const held = [];
+  suite.proxy.tamper = (chunk, { client, received }) =>
+    received > 5_000_000 && (windows().length < 4 || held.length > 0)
+      ? held.push([client, chunk])
+      : client.write(chunk);
+  const read = readAll(suite.resolver.stream(urls[0]));
+  await vi.waitFor(() => expect(windows().length).toBeGreaterThanOrEqual(4), 20_000);
+  for (const [client, chunk] of held.splice(0)) client.write(chunk);
+  expect((await read).equals(LARGE)).toBe(true);
+  expect([suite.proxy.connections, suite.resolver.stats().idle]).toEqual([1, 1]);
 });

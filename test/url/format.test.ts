@@ -71,6 +71,14 @@ test.each([
   expect(decodeMailboxName(encoded)).toBe(name);
 });
 
-test.each(['R&D', '&AEE-', '&A-', '&2D0-', 'é'])('%s is not modified UTF-7', (encoded) => {
-  expect(decodeMailboxName(encoded)).toBeUndefined();
+test.each([
+  ['R&D', 'R&D'],
+  ['&AEE-', 'A'],
+  ['&A-', '&A-'],
+  ['&2D0-', '&2D0-'],
+  ['R&Dev-x', 'R&Dev-x'],
+  ['é', 'é'],
+])('%s, which is not modified UTF-7, is read as %s', (written, name) => {
+  expect(decodeMailboxName(written)).toBe(name);
+  expect(encodeMailboxName(name)).not.toBe(written);
 });

@@ -51,7 +51,7 @@ export const gssapi: SaslMechanism = {
 
 async function loadKerberos(): Promise<Kerberos> {
   try {
-    return ((await import(PACKAGE)) as { default: Kerberos }).default;
+    return ((await import(/* webpackIgnore: true */ PACKAGE)) as { default: Kerberos }).default;
   } catch (cause) {
     throw new ImapUrlError('AUTH_UNSUPPORTED', 'GSSAPI needs the package kerberos; run "npm install kerberos".', {
       cause,

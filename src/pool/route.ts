@@ -2,6 +2,13 @@ import { createHash } from 'node:crypto';
 import { type Access, addressKey } from '../auth/access.js';
 import { identityOf } from '../auth/credentials.js';
 
+/** One way to reach an account: the server, the settings and the secret. Its calls share connections. */
+export interface Route {
+  readonly account: string;
+  readonly key: string;
+  readonly access: Access;
+}
+
 const ids = new WeakMap<object, number>();
 const tlsKeys = new WeakMap<object, { values: unknown[]; key: string }>();
 let lastId = 0;
@@ -13,7 +20,7 @@ export function accountKey(access: Access): string {
 }
 
 /** Equal for two calls only if a connection made for one is just what the other would have made. */
-export function laneKey(access: Access): string {
+export function routeKey(access: Access): string {
   const { credentials, tls } = access;
   // No value holds NUL.
   return [

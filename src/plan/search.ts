@@ -1,0 +1,34 @@
+import { ImapUrlError } from '../errors.js';
+import { parseSearch, type SearchToken, startsWith } from '../url/search.js';
+import { LONE_SURROGATE, NON_ASCII, textToBytes } from '../url/utf8.js';
+import type { Work } from './flight.js';
+import type { ConnectionState } from './state.js';
+import { quote, step, type Word } from './step.js';
+
+const TAKES_A_VALUE = /^(?:UID|LARGER|SMALLER|OLDER|YOUNGER|MODSEQ|SUBJECT|BODY|TEXT|FROM|TO|B?CC)$/i;
+
+/** UID SEARCH. With `below`, only for lower UIDs than that. */
+export function planSearch(state: ConnectionState, search = 'ALL', below?: number): Work {
+  const { charset, keys, usesPositions } = searchWords(search);
+  const words = [...charset, ...(below ? ['UID', `1:${below - 1}`] : []), ...keys];
+  return { steps: [step('UID SEARCH', words, state)], usesPositions };
+}
+
+/** A search program as words of a command. Text that is not ASCII is UTF-8, unless the program names a charset. */
+export function searchWords(search: string): { charset: Word[]; keys: Word[]; usesPositions: boolean } {
+  const tokens = parseSearch(textToBytes(search), false, (problem) => {
+    throw new ImapUrlError('INVALID_URL', `Invalid IMAP URL: ${problem}.`);
+  });
+  const words = tokens.map(({ type, value }): Word => {
+    if (type === 'literal' || NON_ASCII.test(value)) return { bytes: value, literal: true };
+    return type === 'quoted' ? quote(value) : value;
+  });
+  const usesPositions = tokens.some(isPositions);
+  if (startsWith(tokens, 'CHARSET')) return { charset: words.slice(0, 2), keys: words.slice(2), usesPositions };
+  const isUtf8 = NON_ASCII.test(search) && !LONE_SURROGATE.test(search);
+  return { charset: isUtf8 ? ['CHARSET', 'UTF-8'] : [], keys: words, usesPositions };
+}
+
+function isPositions({ type, value }: SearchToken, index: number, tokens: SearchToken[]): boolean {
+  return type === 'atom' && /^[\d*][\d*:,]*$/.test(value) && !TAKES_A_VALUE.test(tokens[index - 1]?.value ?? '');
+}

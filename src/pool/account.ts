@@ -1,0 +1,240 @@
+import { hasCode, type ImapUrlError } from '../errors.js';
+import { isThrottle } from '../session/refusals.js';
+import { MAX_DELAY } from '../waiting.js';
+import { Admission } from './admission.js';
+import { Batch, type BatchResult } from './batch.js';
+import type { Capacity } from './capacity.js';
+import { Health } from './health.js';
+import { type Job, loggersOf, type Visit } from './job.js';
+import { JobQueue, type QueueOwner } from './job-queue.js';
+import { PooledConnection } from './pooled-connection.js';
+import type { Route } from './route.js';
+
+export interface AccountLimits {
+  maxConnections: number;
+  maxTotalConnections: number;
+  idleTimeout: number;
+}
+
+/** What an account needs of the pool. */
+export interface AccountOwner {
+  readonly limits: AccountLimits;
+  readonly capacity: Capacity<Account>;
+  counted(change: number): void;
+  /** Has `dispatch` called soon. */
+  schedule(account: Account): void;
+  enqueue(route: Route, job: Job): void;
+  forget(account: Account): void;
+}
+
+/** A user at a server: a queue for each route, the connections, and the health that governs them. */
+export class Account implements QueueOwner {
+  readonly queues = new Map<string, JobQueue>();
+  readonly health: Health;
+  readonly #admission: Admission;
+  readonly #connections = new Set<PooledConnection>();
+  /** The queues that have jobs, least recently served first. */
+  readonly #waiting = new Set<JobQueue>();
+  #progressAt = -Infinity;
+  #alarm?: NodeJS.Timeout;
+
+  constructor(
+    readonly key: string,
+    private readonly pool: AccountOwner,
+  ) {
+    this.health = new Health(Math.min(pool.limits.maxConnections, pool.limits.maxTotalConnections));
+    this.#admission = new Admission(this.health, this.#connections, this.queues);
+  }
+
+  get progressAt(): number {
+    let latest = this.pool.capacity.isWaiting(this) ? this.pool.capacity.progressAt : -Infinity;
+    for (const { session } of this.#connections) latest = Math.max(latest, session.connection.meter.deliveringAt);
+    return Math.max(latest, this.#progressAt);
+  }
+
+  add(route: Route, job: Job): void {
+    const queue = this.queues.get(route.key) ?? new JobQueue(route, this);
+    this.queues.set(route.key, queue);
+    queue.add(job);
+  }
+
+  counted(queue: JobQueue, change: number): void {
+    if (queue.size > 0) this.#waiting.add(queue);
+    else this.#waiting.delete(queue);
+    this.pool.counted(change);
+    this.#changed(queue);
+  }
+
+  /** What runs a job behind the one that its visit has under way, if there is that and nobody else has to wait for it. */
+  pipelineFor(route: Route, visit: Visit, mailbox: string): ((job: Job) => void) | undefined {
+    const queue = this.queues.get(route.key);
+    if (!queue || this.#waiting.size > 0 || this.pool.capacity.isContested || !this.#hasSpare(0)) return undefined;
+    const connection = [...queue.connections].find((each) => each.canPipeline(visit, mailbox));
+    return connection && ((job) => void this.#serve(queue, connection, [job], false));
+  }
+
+  /** Gives waiting jobs to idle connections, and tells the pool whether the account wants another. */
+  dispatch(): void {
+    const now = performance.now();
+    let next = this.health.throttledUntil;
+    if (next <= now) {
+      // Routes that have no connection come before the work of those that have one.
+      next = this.#makeRoom(now, ({ connections }) => connections.size === 0);
+      for (const queue of [...this.#waiting]) this.#serveIdle(queue, now);
+      next = Math.min(
+        next,
+        this.#makeRoom(now, ({ connections }) => connections.size > 0),
+      );
+    }
+    const wanting = this.#admission.next(this.#waiting, now);
+    this.pool.capacity.want(this, wanting && (wanting.connections.size === 0 ? 'first' : 'more'));
+
+    clearTimeout(this.#alarm);
+    if (this.queues.size === 0) next = this.health.forgettableAt;
+    if (this.queues.size === 0 && next <= now) return this.pool.forget(this);
+    if (next === Infinity) return;
+    this.#alarm = setTimeout(() => this.pool.schedule(this), Math.min(Math.ceil(next - now), MAX_DELAY)).unref();
+  }
+
+  /** The pool has room for one connection. */
+  dial(): void {
+    const queue = this.#admission.next(this.#waiting, performance.now());
+    if (queue) void this.#logIn(queue);
+    this.pool.schedule(this);
+  }
+
+  close(reason: ImapUrlError): void {
+    for (const queue of this.#waiting) queue.fail(reason);
+    for (const connection of this.#connections) connection.close();
+    clearTimeout(this.#alarm);
+  }
+
+  #serveIdle(queue: JobQueue, now: number): void {
+    for (let connection; queue.size > 0 && (connection = queue.chooseIdle());) {
+      if (connection.isExpired || (this.pool.capacity.isContested && connection.paidOffAt <= now)) connection.close();
+      else void this.#serve(queue, connection, queue.take(), true);
+    }
+  }
+
+  /** Gives the time at which to look again. */
+  #makeRoom(now: number, chosen: (queue: JobQueue) => boolean): number {
+    let next = Infinity;
+    for (const queue of this.queues.values()) {
+      const found = chosen(queue) ? this.#admission.replacementFor(queue, now, this.pool.capacity.isFull) : Infinity;
+      if (typeof found === 'number') {
+        next = Math.min(next, found);
+        continue;
+      }
+      if (!found.isLoggedIn) queue.redials++;
+      found.close();
+      if (queue.size > 0 && !this.#admission.isFull) void this.#logIn(queue, false);
+    }
+    return next;
+  }
+
+  async #logIn(queue: JobQueue, isBeside = queue.logins.length > 0): Promise<void> {
+    queue.keepProgress();
+    if (isBeside) queue.redials++;
+    const [first] = queue.jobs();
+    const connection = new PooledConnection(queue.route, loggersOf(first ? [first] : []), () =>
+      this.#remove(queue, connection),
+    );
+    for (const set of [this.#connections, queue.connections, this.pool.capacity.connections]) set.add(connection);
+    this.pool.schedule(this);
+    try {
+      await connection.logIn();
+    } catch (error) {
+      if (connection.hasLeft) return;
+      connection.close();
+      return this.#loginFailed(queue, connection, error, []);
+    }
+    queue.loggedIn();
+    if (queue.size > 0 && this.health.throttledUntil <= performance.now())
+      await this.#serve(queue, connection, queue.take(), false);
+    else this.#release(connection);
+  }
+
+  /** `taken` are the jobs that the connection had already taken, where its login turned out later to be no good. */
+  #loginFailed(queue: JobQueue, { dialledAt, route }: PooledConnection, error: unknown, taken: Job[]): void {
+    const ofRoute = queue.connections.size;
+    const remaining = { open: ofRoute - queue.logins.length, ofRoute, ofAccount: this.#connections.size };
+    if (isThrottle(error) && (remaining.ofAccount === 0 || this.health.isProven(route.key))) {
+      this.#throttle(error, taken);
+    } else if (isThrottle(error) || this.health.loginFailed(route.key, error, dialledAt, remaining)) {
+      this.#progressAt = performance.now();
+      queue.fail(error, taken);
+    }
+  }
+
+  async #serve(queue: JobQueue, connection: PooledConnection, jobs: Job[], reused: boolean): Promise<void> {
+    const mayLinger = this.#hasSpare(1);
+    const batch = new Batch(connection.session, jobs);
+    connection.wake();
+    connection.batches.add(batch);
+    this.pool.capacity.idle.delete(connection);
+    if (this.#waiting.delete(queue)) this.#waiting.add(queue);
+    const result = await batch.run(reused, mayLinger);
+    connection.batches.delete(batch);
+    this.#learn(queue, connection, result);
+    if (connection.batches.size === 0) this.#release(connection);
+    for (const job of result.again) if (!job.settled) this.pool.enqueue(queue.route, job);
+  }
+
+  #learn(queue: JobQueue, connection: PooledConnection, { ending, error, again }: BatchResult): void {
+    if (isThrottle(error)) return this.#throttle(error, again);
+    if (hasCode(error, 'AUTH_FAILED')) return this.#loginFailed(queue, connection, error, again);
+    if (ending === 'served' || ending === 'aborted') {
+      this.#progressAt = performance.now();
+      this.pool.capacity.progress();
+      if (ending === 'served') this.health.served();
+    } else if (ending === 'dead') {
+      // What killed one idle connection has most likely killed the others.
+      for (const other of queue.connections) if (other.idleSince !== undefined) other.close();
+    } else if (ending === 'stalled') {
+      this.health.isStuck = true;
+    } else {
+      const othersServe = [...queue.connections].some(({ session }) => session.hasServed);
+      const givesUp = this.health.lost(connection.session.hasServed, othersServe, this.#connections.size);
+      if (givesUp) this.#loginFailed(queue, connection, error, again);
+    }
+  }
+
+  #throttle(error: ImapUrlError, taken: Job[]): void {
+    const givesUp = this.health.throttle(error);
+    if (givesUp) for (const job of taken) job.reject(error);
+    for (const queue of this.#waiting) {
+      if (givesUp) queue.fail(error);
+      else for (const job of queue.jobs()) queue.judge(job);
+    }
+  }
+
+  /** Whether the account could do other work while `more` further connections are busy. */
+  #hasSpare(more: number): boolean {
+    let busy = more;
+    for (const { batches } of this.#connections) if (batches.size > 0) busy++;
+    return busy < this.health.limit;
+  }
+
+  #release(connection: PooledConnection): void {
+    if (connection.hasLeft) return;
+    connection.rest(this.pool.limits.idleTimeout);
+    this.pool.capacity.idle.add(connection);
+    this.pool.schedule(this);
+  }
+
+  #remove(queue: JobQueue, connection: PooledConnection): void {
+    const { failure, meter } = connection.session.connection;
+    this.#progressAt = Math.max(this.#progressAt, meter.deliveringAt);
+    this.#connections.delete(connection);
+    queue.connections.delete(connection);
+    this.pool.capacity.remove(connection);
+    if (connection.isLoggedIn && hasCode(failure, 'CLOSED')) this.health.closed();
+    this.#changed(queue);
+  }
+
+  #changed(queue: JobQueue): void {
+    const isUnused = queue.size === 0 && queue.connections.size === 0;
+    if (isUnused && this.queues.get(queue.route.key) === queue) this.queues.delete(queue.route.key);
+    this.pool.schedule(this);
+  }
+}

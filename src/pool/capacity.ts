@@ -1,0 +1,80 @@
+import type { PooledConnection } from './pooled-connection.js';
+
+/** A line that is taken from the front in constant time. A new iterator of a Set steps over all that has left it. */
+class Line<Member> extends Set<Member> {
+  #cursor = this.values();
+
+  /** The first member, which the caller is to delete. */
+  next(): Member | undefined {
+    if (this.size === 0) return undefined;
+    const next = this.#cursor.next();
+    return next.done ? (this.#cursor = this.values()).next().value : next.value;
+  }
+}
+
+/** The cap on all of a pool's connections, and the accounts that wait under it. */
+export class Capacity<Account> {
+  readonly connections = new Set<PooledConnection>();
+  /** Longest idle first. */
+  readonly idle = new Set<PooledConnection>();
+  /** Accounts with work that no connection can serve, and those that would only go faster with one more. */
+  readonly #lines = { first: new Line<Account>(), more: new Line<Account>() };
+  /** Those that have joined a line since room was last given out. */
+  readonly #newcomers = new Set<Account>();
+  #progressAt = -Infinity;
+
+  constructor(private readonly max: number) {}
+
+  get isFull(): boolean {
+    return this.connections.size >= this.max;
+  }
+
+  /** Whether an account gets no connection until a busy one gives up its place. */
+  get isContested(): boolean {
+    return this.#lines.first.size > 0 && this.isFull;
+  }
+
+  /** When the work that holds the places last moved. */
+  get progressAt(): number {
+    let latest = this.#progressAt;
+    for (const { session } of this.connections) latest = Math.max(latest, session.connection.progressAt);
+    return latest;
+  }
+
+  progress(): void {
+    this.#progressAt = performance.now();
+  }
+
+  isWaiting(account: Account): boolean {
+    return !this.#newcomers.has(account) && (this.#lines.first.has(account) || this.#lines.more.has(account));
+  }
+
+  /** An account keeps its place in a line for as long as it wants the same. */
+  want(account: Account, what: 'first' | 'more' | undefined): void {
+    const { first, more } = this.#lines;
+    if (what && !first.has(account) && !more.has(account)) this.#newcomers.add(account);
+    if (what !== 'first') first.delete(account);
+    if (what !== 'more') more.delete(account);
+    if (what) this.#lines[what].add(account);
+  }
+
+  /** Has accounts dial in their turn, for as long as there is room or an idle connection to close. */
+  admit(dial: (account: Account) => void): void {
+    while (!this.isFull || this.idle.size > 0) {
+      const line = this.#lines.first.size > 0 ? this.#lines.first : this.#lines.more;
+      const account = line.next();
+      if (!account) break;
+      const [longestIdle] = this.idle;
+      if (this.isFull) longestIdle?.close();
+      dial(account);
+      line.delete(account);
+    }
+    this.#newcomers.clear();
+  }
+
+  remove(connection: PooledConnection): void {
+    this.connections.delete(connection);
+    this.idle.delete(connection);
+    this.progress();
+  }
+}

@@ -1,0 +1,43 @@
+import { checkCredentials, signedAccess } from '../auth/credentials.js';
+import { matchesHost } from '../auth/host-pattern.js';
+import { adviceOf, ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
+import type { Credentials, CredentialsProvider, CredentialsRequest } from '../options.js';
+import type { ImapUrl } from '../url/types.js';
+import { waitFor } from '../waiting.js';
+import type { Settings } from './settings.js';
+
+/** What becomes of a URL for somebody's mail when it is read anonymously. */
+const AS_A_STRANGER: ImapUrlErrorCode[] = [
+  ...(['AUTH_FAILED', 'AUTH_UNSUPPORTED'] as const),
+  ...(['MAILBOX_NOT_FOUND', 'MESSAGE_NOT_FOUND', 'STALE_URL'] as const),
+];
+
+/** Asks the caller's function, under the call's timeout and signal. */
+export function askProvider(
+  provider: CredentialsProvider,
+  request: CredentialsRequest,
+  settings: Settings,
+): Promise<Credentials[]> {
+  async function ask(): Promise<Credentials[]> {
+    let found;
+    try {
+      found = await provider({ ...request });
+    } catch (cause) {
+      throw new ImapUrlError('CREDENTIALS_REQUIRED', `The credentials function failed for ${request.host}.`, { cause });
+    }
+    return found ? [checkCredentials(found)] : [];
+  }
+  return waitFor(ask(), 'the credentials function', settings);
+}
+
+/** Says so in the error if the call had credentials, and was anonymous only because its URL has no user. */
+export function withLoginHint(error: unknown, url: ImapUrl, { credentials }: Settings): unknown {
+  if (!(error instanceof ImapUrlError) || !AS_A_STRANGER.includes(error.code)) return error;
+  if ((url.user ?? url.mechanism ?? signedAccess(url)) !== undefined) return error;
+  if (typeof credentials !== 'function' && !credentials.some(({ host }) => matchesHost(host, url.host))) return error;
+  const { problem } = adviceOf(error);
+  return new ImapUrlError(error.code, problem.replace(/\.$/, ''), {
+    remedy: 'userInUrl',
+    serverText: error.serverText,
+  });
+}

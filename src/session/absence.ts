@@ -1,0 +1,11 @@
+import { ImapUrlError } from '../errors.js';
+
+export function messageNotFound(mailbox: string, uid: number, serverText?: string): ImapUrlError {
+  const message = `There is no message with UID ${uid} in ${JSON.stringify(mailbox)}; it may have been moved or deleted.`;
+  return new ImapUrlError('MESSAGE_NOT_FOUND', message, { serverText });
+}
+
+/** For something that exists, and that the server passes over without a refusal. */
+export function withheld(what: string): ImapUrlError {
+  return new ImapUrlError('SERVER_REFUSED', `The server gives nothing for ${what}, which exists; try again later.`);
+}

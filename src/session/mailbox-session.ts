@@ -1,0 +1,130 @@
+import type { Status } from '../connection/lines.js';
+import type { Reader } from '../connection/pipeline.js';
+import { ImapUrlError } from '../errors.js';
+import { LIMITS } from '../limits.js';
+import { type Flight, planFlight, type Work } from '../plan/flight.js';
+import { planSelect } from '../plan/mailbox.js';
+import { offers, type Selection } from '../plan/state.js';
+import { mendOpening } from './refused-opening.js';
+import { Opening, staleUrl } from './selection.js';
+import type { Session } from './session.js';
+
+/** The mailbox that some work is for. */
+export interface MailboxNeed {
+  mailbox: string;
+  /** It must answer as it would on a connection made at this time or later. */
+  since: number;
+  /** With any other, the work fails as stale. */
+  uidValidity?: number;
+}
+
+/** Work, with the reader of its reply. */
+export interface Query extends Work, Reader {
+  /** Whether the reply stands although the mailbox was changing, as by expunges. Default: no. */
+  survives?(expunges: boolean): boolean;
+}
+
+/** More than the ways there are to mend a refusal to open, together with one change and one doubt. */
+const MAX_FLIGHTS = 8;
+/** How long a call that goes on, such as a stream, relies on a check of its mailbox. */
+export const CHECK_LIFETIME = 1000;
+const CHECK: Reader = { contentBytes: 0 };
+
+/** A session's work in one mailbox. It opens or checks the mailbox in the round trip of the work itself. */
+export class MailboxSession {
+  /** Where the last reply came from, once that is certain. After a failure, what had arrived is good only with it. */
+  selection?: Selection;
+
+  constructor(
+    readonly session: Session,
+    readonly need: MailboxNeed,
+  ) {}
+
+  /** Whether more work for the mailbox can go out now without opening it again, under the work that is in flight. */
+  static staysOpen({ state }: Session, mailbox: string): boolean {
+    const { selection } = state;
+    if (selection?.mailbox !== mailbox || selection.doubtful || selection.replaced) return false;
+    const now = performance.now();
+    return offers(state, 'CONDSTORE')
+      ? now - selection.openedAt < LIMITS.selectionLifetime - CHECK_LIFETIME
+      : now - selection.checkedAt < CHECK_LIFETIME / 2;
+  }
+
+  /** Opens the open mailbox again, for no call. */
+  static renew(session: Session): void {
+    const { state } = session;
+    if (!state.selection || !offers(state, 'CONDSTORE')) return;
+    const { mailbox } = state.selection;
+    const done = (): void => void (session.renewal = undefined);
+    session.loggers = new Set();
+    session.renewal = session.run(planSelect(state, mailbox), new Opening(state, mailbox)).then(done, done);
+  }
+
+  /** Has the mailbox opened again, unless it was opened for this need. */
+  doubt(): void {
+    const { selection } = this.session.state;
+    if (selection?.mailbox === this.need.mailbox) selection.doubtful = true;
+  }
+
+  /** Runs a query until its reply can be trusted. `make` gives a new one for each try, from the number of messages. */
+  async ask<Asked extends Query>(make: (exists: number) => Asked): Promise<Asked> {
+    const { state } = this.session;
+    const { mailbox, since, uidValidity } = this.need;
+    if (this.session.renewal) await this.session.renewal;
+    for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
+      const open = this.#trusted();
+      const expired = open && open.openedAt < Math.min(since, performance.now() - LIMITS.selectionLifetime);
+      const stale = open && staleUrl(open, uidValidity);
+      if (stale && open.openedAt >= since) throw stale;
+      if (!open || expired || stale) state.selection = undefined;
+
+      const query = make(state.selection?.exists ?? 0);
+      if (await this.#fly(planFlight(state, mailbox, since, query), query)) return query;
+    }
+    throw new ImapUrlError('STALE_URL', "The mailbox's UIDVALIDITY keeps changing; list the mailbox again.");
+  }
+
+  /** Says whether the query's reply stands. */
+  async #fly({ steps, opening: open, check, defersWork }: Flight, query: Query): Promise<boolean> {
+    const { session, need } = this;
+    const opening = open && new Opening(session.state, need.mailbox);
+    const selection = opening?.selection ?? (session.state.selection as Selection);
+    const { changes, expunges } = selection;
+    const sentAt = performance.now();
+    const commands = steps.map((step) => ({ step, reader: step === open ? opening : step === check ? CHECK : query }));
+    this.selection = undefined;
+
+    let statuses: Status[];
+    try {
+      statuses = await session.send(commands);
+    } catch (error) {
+      // What a check finds comes after the data, so an unfinished one vouches for nothing.
+      if (check || this.#trusted() !== selection) throw error;
+      this.#confirm(selection);
+      throw error;
+    }
+    if (open && opening?.status?.result !== 'OK')
+      await mendOpening(session, need.mailbox, open, opening?.status as Status);
+    if (statuses.some(({ result }) => result !== 'OK')) selection.doubtful = true;
+    if (this.#trusted() !== selection) return false;
+
+    this.#confirm(selection);
+    if (!check) return !defersWork;
+    selection.checkedAt = sentAt;
+    // Dovecot runs the work on what it knew before the check.
+    return selection.changes === changes || (query.survives?.(selection.expunges > expunges) ?? false);
+  }
+
+  #confirm(selection: Selection): void {
+    const stale = staleUrl(selection, this.need.uidValidity);
+    if (stale) throw stale;
+    this.selection = selection;
+  }
+
+  /** The open mailbox, if it is the one that is needed and nothing speaks against it. */
+  #trusted(): Selection | undefined {
+    const { selection } = this.session.state;
+    if (selection?.mailbox !== this.need.mailbox || selection.replaced) return undefined;
+    return selection.doubtful && selection.openedAt < this.need.since ? undefined : selection;
+  }
+}

@@ -1,0 +1,50 @@
+import type { Status } from '../connection/lines.js';
+import type { ImapUrlError } from '../errors.js';
+import { planId } from '../plan/login.js';
+import { planListOne, spellingOf } from '../plan/mailbox.js';
+import { offers } from '../plan/state.js';
+import type { Step } from '../plan/step.js';
+import { ListReply } from './list.js';
+import { isServerTrouble, referralIn, says } from './refusals.js';
+import type { Session } from './session.js';
+
+const UNKNOWN_COMMAND =
+  /(?:unknown|unrecognized|invalid) command|unsupported|not (?:supported|implemented|recognized)/i;
+/** Names that some servers spell in a way of their own. */
+const HAS_OTHER_SPELLINGS = /&|[^ -~]/;
+
+/**
+ * Finds out why a mailbox did not open. Returns if something has changed that makes another try worthwhile, and else
+ * throws. A backend deletes its copy of a mailbox that is not found, so that takes a response code, or a LIST without it.
+ */
+export async function mendOpening(session: Session, mailbox: string, sent: Step, status: Status): Promise<void> {
+  const { state } = session;
+  const name = JSON.stringify(mailbox);
+  const refused = (): ImapUrlError => session.refusal(status, 'SERVER_REFUSED', `The server refused to open ${name}.`);
+  const missing = `There is no mailbox ${name} for this login; the server URL lists those that exist.`;
+  const referral = referralIn(status) ?? session.home;
+  // SELECT is kept only for as long as it works, since a BAD may have been about the name.
+  const triedSelect = state.refusesExamine;
+  state.refusesExamine = false;
+
+  if (isServerTrouble(status)) throw refused();
+  if (referral || (status.code === 'NONEXISTENT' && !HAS_OTHER_SPELLINGS.test(mailbox))) {
+    throw session.refusal(status, 'MAILBOX_NOT_FOUND', missing, { referral });
+  }
+
+  // NetEase opens no mailbox for a client that has not said what it is.
+  const identifies = offers(state, 'ID') && !state.identified;
+  state.identified ||= identifies;
+  const spelling = spellingOf(state, mailbox);
+  const reply = new ListReply(session);
+  const listing = { step: planListOne(state, mailbox), reader: reply };
+  const statuses = await session.send(identifies ? [{ step: planId() }, listing] : [listing]);
+  if (statuses.at(-1)?.result !== 'OK') throw refused();
+  // A server that ignores case lists a name as it has it.
+  const isThere = reply.mailboxes.has(mailbox) || (reply.mailboxes.size > 0 && !/[*%]/.test(listing.step.text));
+  if (!isThere) throw session.refusal(status, 'MAILBOX_NOT_FOUND', missing);
+
+  state.refusesExamine = !triedSelect && (status.result === 'BAD' || says(status, [sent], UNKNOWN_COMMAND));
+  if (spelling !== spellingOf(state, mailbox)) state.refusesExamine = false;
+  else if (!identifies && !state.refusesExamine) throw refused();
+}

@@ -1,0 +1,68 @@
+import type { Data, Status } from '../connection/lines.js';
+import type { Reader } from '../connection/pipeline.js';
+import { ImapUrlError } from '../errors.js';
+import { MAX_NUMBER } from '../limits.js';
+import type { ConnectionState, Selection } from '../plan/state.js';
+
+/** Reads the reply to the step that opens a mailbox. */
+export class Opening implements Reader {
+  readonly barrier = true;
+  readonly contentBytes = 0;
+  readonly selection: Selection;
+  status?: Status;
+
+  constructor(
+    private readonly state: ConnectionState,
+    mailbox: string,
+  ) {
+    const now = performance.now();
+    this.selection = { mailbox, openedAt: now, checkedAt: now, exists: 0, changes: 0, expunges: 0, doubtful: false };
+    // Even where a failed EXAMINE leaves the last mailbox open, nothing that comes from it is wanted.
+    state.selection = undefined;
+  }
+
+  untagged(line: Data | Status): boolean {
+    if (line.kind === 'data' && line.name === 'EXISTS') this.selection.exists = line.number ?? 0;
+    if (line.kind === 'status' && line.code === 'UIDVALIDITY') {
+      const value = Number(line.codeData);
+      if (Number.isInteger(value) && value >= 1 && value <= MAX_NUMBER) this.selection.uidValidity = value;
+    }
+    return false;
+  }
+
+  done(status: Status): void {
+    this.status = status;
+    if (status.result === 'OK') this.state.selection = this.selection;
+  }
+}
+
+/** Follows what the server tells of the open mailbox without being asked. */
+export function noteChange(selection: Selection, line: Data | Status): void {
+  if (line.kind === 'status') {
+    if (line.code === 'UIDVALIDITY' && Number(line.codeData) !== selection.uidValidity) selection.replaced = true;
+    // Dovecot tells of a mailbox that was made anew by nothing but a NO. Some servers warn of a quota at every turn.
+    const warns = line.result !== 'OK' && line.code !== 'ALERT' && line.code !== 'OVERQUOTA';
+    if (warns || line.code === 'CLOSED') selection.doubtful = true;
+  } else if (line.name === 'EXPUNGE' || line.name === 'VANISHED') {
+    selection.exists = Math.max(0, selection.exists - 1);
+    selection.expunges++;
+    selection.changes++;
+    // It stands for any number of messages, and is never due, since we do not enable QRESYNC.
+    if (line.name === 'VANISHED') selection.doubtful = true;
+  } else if (line.name === 'EXISTS' && line.number !== selection.exists) {
+    selection.exists = line.number ?? 0;
+    selection.changes++;
+  } else if (line.name === 'FETCH') {
+    selection.changes++;
+  }
+}
+
+/** RFC 5092 section 5: UIDs from under another UIDVALIDITY may now belong to other messages. */
+export function staleUrl(selection: Selection, uidValidity: number | undefined): ImapUrlError | undefined {
+  if (uidValidity === undefined || uidValidity === selection.uidValidity) return undefined;
+  return new ImapUrlError(
+    'STALE_URL',
+    `The URL is stale: it is for UIDVALIDITY ${uidValidity}, and ${JSON.stringify(selection.mailbox)} now has ` +
+      `${selection.uidValidity ?? 'none'}; list the mailbox again.`,
+  );
+}

@@ -6,9 +6,11 @@ import type { FetchOptions, ListOptions, ResolveOptions, ResolverOptions, SignOp
 import { Pool, resolverClosed, type ResolverStats } from './pool/pool.js';
 import { read } from './read/index.js';
 import type { ImapMessage, ReadOptions } from './read/types.js';
-import { count } from './resolver/count.js';
+import { count } from './lists/count.js';
 import { describe } from './resolver/describe.js';
-import { list, type MailboxEntry, type MessageEntry } from './resolver/list.js';
+import { list } from './lists/list.js';
+import type { MailboxEntry } from './lists/mailboxes.js';
+import type { MessageEntry } from './lists/messages.js';
 import { openTarget } from './resolver/open.js';
 import { resolve } from './resolver/resolve.js';
 import { resolverSettings } from './resolver/settings.js';

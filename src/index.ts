@@ -17,7 +17,8 @@ export type {
 export type { PlanStep } from './plan/step.js';
 export type { ResolverStats } from './pool/pool.js';
 export type { ImapMessage, ReadOptions } from './read/types.js';
-export type { MailboxEntry, MessageEntry } from './resolver/list.js';
+export type { MailboxEntry } from './lists/mailboxes.js';
+export type { MessageEntry } from './lists/messages.js';
 export { planImapUrl } from './resolver/plan-url.js';
 export {
   countImapUrl,

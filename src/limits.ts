@@ -18,6 +18,8 @@ export const LIMITS = {
   /** Lines in one reply that answer nothing, such as flag changes by other clients. */
   chatterBytes: 16 * MIB,
   matches: 2_000_000,
+  /** Messages whose summaries are fetched to sort them, where the server cannot. */
+  sortedHere: 10_000,
   mailboxes: 200_000,
   mimeDepth: 100,
   referrals: 5,

@@ -85,8 +85,14 @@ export interface ResolveOptions extends ParseOptions {
 }
 
 export interface ListOptions extends ResolveOptions {
-  /** Messages by ascending or descending UID. Default: `'oldest'`. */
+  /** Messages in ascending or descending order. Default: `'oldest'`. */
   order?: 'oldest' | 'newest';
+  /** What messages are ordered by. Default: UID, which is the order in which they came into the mailbox. */
+  sort?: 'date' | 'arrival' | 'from' | 'subject' | 'size';
+  /** Adds `preview` and `hasAttachment` to each message. Default: false. */
+  preview?: boolean;
+  /** Adds `messages` and `unseen` to each mailbox. Default: false. */
+  counts?: boolean;
   /** Entries to skip. Default: 0. */
   offset?: number;
   /** Default: all. */

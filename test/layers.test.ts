@@ -19,6 +19,7 @@ const LAYERS = [
     'mime',
     'pool',
     'resolver',
+    'lists',
     'read',
   ],
   ...['http', 'create-resolver', 'shared-resolver', 'index', 'testing', 'cli'],

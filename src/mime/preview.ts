@@ -28,7 +28,12 @@ export async function previewOf(bytes: Buffer, part: Part): Promise<string> {
   const text = await plainText({ bytes, cut: bytes.length >= previewBytes(part) }, part);
   // What a reply adds says more than what it quotes. Newsletters pad their first line with invisible characters.
   const own = text.replace(/^>.*/gm, '');
-  return (own.trim() ? own : text)
+  return previewLine(own.trim() ? own : text);
+}
+
+/** Text as one line of at most 256 characters. */
+export function previewLine(text: string): string {
+  return text
     .replace(/[\s\p{Control}][\s\p{Control}\p{Default_Ignorable_Code_Point}]*/gu, ' ')
     .trimStart()
     .slice(0, PREVIEW_LENGTH)

@@ -1,5 +1,5 @@
 import { encodeMailboxName } from '../url/mailbox-name.js';
-import { type ConnectionState, speaksRev2 } from './state.js';
+import { type ConnectionState, offers, speaksRev2 } from './state.js';
 import { astring, type Step, step, type Word } from './step.js';
 
 export function planSelect(state: ConnectionState, mailbox: string): Step {
@@ -15,8 +15,18 @@ export function spellingOf(state: ConnectionState, mailbox: string): string {
   return state.spellings?.get(mailbox) ?? (speaksRev2(state) ? mailbox : encodeMailboxName(mailbox));
 }
 
-export function planList(): Step {
-  return step('LIST', ['""', '"*"']);
+const COUNTS = '(MESSAGES UNSEEN)';
+
+/** Lists every mailbox. Some servers tell roles only when asked (RFC 6154 section 2). `counts` needs LIST-STATUS. */
+export function planList(state: ConnectionState, detail?: 'roles' | 'counts'): Step {
+  const hasRoles = detail && offers(state, 'SPECIAL-USE') && offers(state, 'LIST-EXTENDED');
+  const options = [...(hasRoles ? ['SPECIAL-USE'] : []), ...(detail === 'counts' ? [`STATUS ${COUNTS}`] : [])];
+  // A server may leave \HasChildren out of an extended LIST that does not ask for it (RFC 5258 section 4).
+  return step('LIST', ['""', '"*"', ...(options.length > 0 ? [`RETURN (CHILDREN ${options.join(' ')})`] : [])]);
+}
+
+export function planStatus(state: ConnectionState, mailbox: string): Step {
+  return step('STATUS', [mailboxWord(state, mailbox), COUNTS], state);
 }
 
 /** Lists one mailbox. The pattern ends before the first character that a server might spell in a way of its own. */

@@ -7,15 +7,26 @@ import { quote, step, type Word } from './step.js';
 
 const TAKES_A_VALUE = /^(?:UID|LARGER|SMALLER|OLDER|YOUNGER|MODSEQ|SUBJECT|BODY|TEXT|FROM|TO|B?CC)$/i;
 
-/** UID SEARCH. With `below`, only for lower UIDs than that. */
-export function planSearch(state: ConnectionState, search = 'ALL', below?: number): Work {
+/** UID SEARCH. With `below`, only for lower UIDs than that; with `counts`, for their number alone (RFC 4731). */
+export function planSearch(state: ConnectionState, search = 'ALL', below?: number, counts = false): Work {
   const { charset, keys, usesPositions } = searchWords(search);
-  const words = [...charset, ...(below ? ['UID', `1:${below - 1}`] : []), ...keys];
+  const words = [
+    ...(counts ? ['RETURN (COUNT)'] : []),
+    ...charset,
+    ...(below ? ['UID', `1:${below - 1}`] : []),
+    ...keys,
+  ];
   return { steps: [step('UID SEARCH', words, state)], usesPositions };
 }
 
+/** RFC 5256 */
+export function planSort(state: ConnectionState, key: string, search = 'ALL'): Work {
+  const { charset, keys, usesPositions } = searchWords(search);
+  return { steps: [step('UID SORT', [`(${key})`, charset[1] ?? 'UTF-8', ...keys], state)], usesPositions };
+}
+
 /** A search program as words of a command. Text that is not ASCII is UTF-8, unless the program names a charset. */
-export function searchWords(search: string): { charset: Word[]; keys: Word[]; usesPositions: boolean } {
+function searchWords(search: string): { charset: Word[]; keys: Word[]; usesPositions: boolean } {
   const tokens = parseSearch(textToBytes(search), false, (problem) => {
     throw new ImapUrlError('INVALID_URL', `Invalid IMAP URL: ${problem}.`);
   });

@@ -33,10 +33,12 @@ export interface ConnectionState {
   /** How the server has listed the mailboxes whose names it does not spell as RFC 3501 says, by name. */
   spellings?: Map<string, string>;
   selection?: Selection;
+  /** The UIDs of the pages that were last listed, oldest first. They are only ever a guess. */
+  pages?: Map<string, number[]>;
 }
 
 /** The extensions that we use of those which IMAP4rev2 includes (RFC 9051 appendix E). */
-const IN_REV2 = ['SASL-IR', 'LITERAL-', 'BINARY'];
+const IN_REV2 = ['SASL-IR', 'LITERAL-', 'BINARY', 'ESEARCH', 'LIST-STATUS'];
 
 export function offers({ capabilities }: ConnectionState, capability: string): boolean {
   if (!capabilities) return false;

@@ -8,18 +8,18 @@ import { messageNotFound, withheld } from '../session/absence.js';
 import { uidsAt } from '../session/positions.js';
 import { existing } from '../session/search.js';
 import { type Section, sectionOf } from '../url/section.js';
-import type { ImapMessageUrl } from '../url/types.js';
+import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
 import type { Target } from './target.js';
 
 /** A message, or a section of one, named by UID. */
-export class Message {
+export class Message<Url extends ImapMailboxUrl | ImapMessageUrl = ImapMessageUrl> {
   #tree?: Promise<Part>;
   #size?: Promise<number | undefined>;
   /** Answers that were asked for ahead and have not been taken yet, by the item's key. */
   #ahead?: Map<string, Promise<Fetched>>;
 
   constructor(
-    readonly target: Target<ImapMessageUrl>,
+    readonly target: Target<Url>,
     readonly uid: number,
     /** Empty for the whole message. */
     readonly section: string,
@@ -56,7 +56,7 @@ export class Message {
     return answer ?? this.target.fetch(this.uid, item);
   }
 
-  atSection(section: string): Message {
+  atSection(section: string): Message<Url> {
     const other = new Message(this.target, this.uid, section);
     other.#tree = this.#tree;
     return other;

@@ -51,7 +51,7 @@ export function planImapUrl(input: ImapUrlInput, options?: PlanOptions): PlanSte
 
 function planRequest(state: ConnectionState, access: Access, url: ImapUrl, settings: Settings): Step[] {
   const request = firstRequest(url, settings.decode, Infinity);
-  if (request.kind === 'mailboxes') return [planList()];
+  if (request.kind === 'mailboxes') return [planList(state)];
   if (request.kind === 'signed') return [planUrlFetch(state, access, url as ImapMessageUrl, request.item)];
   let work: Work;
   if (request.kind === 'search') work = planSearch(state, request.program);

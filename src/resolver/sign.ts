@@ -43,7 +43,7 @@ export async function revoke(target: Target): Promise<void> {
   if (!isKind(target, 'mailbox')) return target.onServer((session) => resetKey(session, undefined));
   return target.inMailbox(async (mailbox) => {
     // Opening the mailbox tells a missing or stale one from a refusal.
-    await mailbox.ask(() => ({ steps: [] }));
+    await mailbox.open();
     await resetKey(mailbox.session, mailbox.need.mailbox);
   });
 }

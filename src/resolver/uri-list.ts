@@ -22,7 +22,9 @@ export function messageUrlPrefix(target: Target<Extract<ImapUrl, { mailbox: stri
 
 /** A server's mailboxes as text/uri-list (RFC 2483). */
 export async function serverContent(target: Target): Promise<Content> {
-  return uriList(await target.onServer(listMailboxes), ({ name }: Mailbox) => mailboxUrl(target, name));
+  return uriList(await target.onServer((session) => listMailboxes(session)), ({ name }: Mailbox) =>
+    mailboxUrl(target, name),
+  );
 }
 
 /** A mailbox's or a search's messages as text/uri-list. */

@@ -8,7 +8,10 @@ import { type FetchItem, type Range, sectionItem, WHOLE } from '../plan/fetch.js
 import { type BodyItem, windowItems } from '../plan/request.js';
 import type { Fetched } from '../pool/job.js';
 import { isContent } from '../url/section.js';
+import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
 import type { Message } from './message.js';
+
+type AnyMessage = Message<ImapMailboxUrl | ImapMessageUrl>;
 
 export interface Window {
   bytes: Bytes;
@@ -23,7 +26,7 @@ export const EMPTY: Window = { bytes: new Bytes([]) };
 const LINE_END_BYTES = 2;
 
 /** Reads from the start of `range`, about `size` bytes. */
-export function readWindow(message: Message, name: BodyItem, range: Range, size: number): Promise<Window> {
+export function readWindow(message: AnyMessage, name: BodyItem, range: Range, size: number): Promise<Window> {
   const [first, later] = windowItems(name, message.section, range, size) as [FetchItem, FetchItem?];
   const blame = (error: unknown): Promise<never> => blameMissingPart(message, name, error);
   const start = message.fetch(first);
@@ -42,7 +45,7 @@ export function readWindow(message: Message, name: BodyItem, range: Range, size:
 
 /** Makes a window of the `answer` to `item`, which starts after the section's first byte. */
 export async function laterWindow(
-  message: Message,
+  message: AnyMessage,
   name: BodyItem,
   range: Range,
   item: FetchItem,
@@ -64,7 +67,7 @@ export async function laterWindow(
 }
 
 /** Whether the byte at `offset` is there, and is the last. */
-export async function isLastByte(message: Message, name: BodyItem, offset: number): Promise<boolean> {
+export async function isLastByte(message: AnyMessage, name: BodyItem, offset: number): Promise<boolean> {
   const item = sectionItem(name, message.section, { offset, length: 2 });
   const { value, received, asked } = await message.target.fetch(message.uid, item);
   return asked === Infinity ? received === offset + 1 : value?.length === 1;
@@ -91,7 +94,7 @@ function bytesOf({ value }: Fetched): Bytes {
  * Nothing came for the start of a section. Servers say so of a missing part, of an expunged message, and of a range that
  * they get wrong, so only a size of zero makes it empty.
  */
-async function doubtEmpty(message: Message, name: BodyItem, range: Range, answer: Fetched): Promise<Window> {
+async function doubtEmpty(message: AnyMessage, name: BodyItem, range: Range, answer: Fetched): Promise<Window> {
   const { section, parsedSection, target } = message;
   const part = parsedSection.part === '' ? undefined : await message.part();
   if (part?.size === 0 && isContent(parsedSection)) return EMPTY;
@@ -106,7 +109,7 @@ async function doubtEmpty(message: Message, name: BodyItem, range: Range, answer
 }
 
 /** Servers answer for a part that does not exist with NO, with BAD, or by hanging up. The structure tells. */
-async function blameMissingPart(message: Message, name: BodyItem, error: unknown): Promise<never> {
+async function blameMissingPart(message: AnyMessage, name: BodyItem, error: unknown): Promise<never> {
   const refused =
     hasCode(error, 'CONNECTION_LOST') || (hasCode(error, 'SERVER_REFUSED') && error.retryAfter === undefined);
   if (!refused || name !== 'BODY.PEEK' || message.parsedSection.part === '') throw error;

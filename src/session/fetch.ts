@@ -23,6 +23,8 @@ export class FetchReply implements Query {
   survives?: Query['survives'];
   /** By UID. */
   readonly rows = new Map<number, Row>();
+  /** Each message's place in the mailbox, by UID. */
+  readonly positions = new Map<number, number | undefined>();
   refusal?: Status;
   /** Whether the server stopped at its limit of messages. */
   limited = false;
@@ -92,7 +94,10 @@ export class FetchReply implements Query {
     // Lines without a UID are claimed by the first UID that comes with their number.
     row ??= continued?.has('UID') === false ? continued : new Map<string, Token>();
     this.#previous = { number, row };
-    if (uid !== undefined) this.rows.set(uid, row.set('UID', null));
+    if (uid !== undefined) {
+      this.rows.set(uid, row.set('UID', null));
+      this.positions.set(uid, number);
+    }
 
     const known = row.size;
     for (let index = 0; index < pairs.length; index += 2) {

@@ -18,9 +18,15 @@ export interface Mailbox {
 }
 
 /** The mailboxes that a URL can open, in the server's order. */
-export async function listMailboxes(session: Session): Promise<Mailbox[]> {
-  const reply = new ListReply(session);
-  await session.demand(planList(), reply);
+export async function listMailboxes(
+  session: Session,
+  withRoles = false,
+  reply = new ListReply(session),
+): Promise<Mailbox[]> {
+  const plain = planList(session.state);
+  const step = withRoles ? planList(session.state, 'roles') : plain;
+  // Some servers list extensions to LIST that they then refuse.
+  if (step.text === plain.text || (await session.run(step, reply)).result !== 'OK') await session.demand(plain, reply);
   return [...reply.mailboxes.values()];
 }
 
@@ -33,6 +39,18 @@ export class ListReply implements Reader {
 
   constructor(private readonly session: Session) {}
 
+  /** The mailbox that the server writes with these bytes. */
+  find(written: string): Mailbox | undefined {
+    return this.mailboxes.get(normalizeMailboxName(this.#decode(written)));
+  }
+
+  #decode(written: string): string {
+    const utf8 = bytesToText(written);
+    // A name that is not UTF-8 is most often Latin-1.
+    const text = LONE_SURROGATE.test(utf8) ? written : utf8;
+    return speaksRev2(this.session.state) ? text : decodeMailboxName(text);
+  }
+
   untagged(line: Data | Status): boolean {
     if (line.kind !== 'data' || line.name !== 'LIST') return false;
     const { state, connection } = this.session;
@@ -40,9 +58,7 @@ export class ListReply implements Reader {
     if (attributes.some((attribute) => /^\\(?:Noselect|NonExistent)$/i.test(attribute))) return false;
 
     const spelling = bytesToText(written);
-    // A name that is not UTF-8 is most often Latin-1.
-    const text = LONE_SURROGATE.test(spelling) ? written : spelling;
-    const decoded = speaksRev2(state) ? text : decodeMailboxName(text);
+    const decoded = this.#decode(written);
     // No URL stands for these (RFC 5092 section 8).
     if (!decoded || decoded.length > LIMITS.urlLength / 16 || /[\0\r\n]/.test(decoded + written)) {
       this.session.log('warn', { mailbox: connection.words(written) }, 'mailbox left out: no URL can name it');

@@ -24,6 +24,16 @@ export interface Query extends Work, Reader {
   survives?(expunges: boolean): boolean;
 }
 
+/** Queries that share a flight. Each line must be for one of them by what it says. */
+export function together<Asked extends Query>(queries: Asked[]): Query & { queries: Asked[] } {
+  return {
+    queries,
+    steps: queries.flatMap(({ steps }) => steps),
+    contentBytes: queries.reduce((sum, { contentBytes = 0 }) => sum + contentBytes, 0),
+    untagged: (line) => queries.some((query) => query.untagged?.(line)),
+  };
+}
+
 /** More than the ways there are to mend a refusal to open, together with one change and one doubt. */
 const MAX_FLIGHTS = 8;
 /** How long a call that goes on, such as a stream, relies on a check of its mailbox. */
@@ -69,19 +79,35 @@ export class MailboxSession {
   /** Runs a query until its reply can be trusted. `make` gives a new one for each try, from the number of messages. */
   async ask<Asked extends Query>(make: (exists: number) => Asked): Promise<Asked> {
     const { state } = this.session;
-    const { mailbox, since, uidValidity } = this.need;
+    const { mailbox, since } = this.need;
     if (this.session.renewal) await this.session.renewal;
     for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
-      const open = this.#trusted();
-      const expired = open && open.openedAt < Math.min(since, performance.now() - LIMITS.selectionLifetime);
-      const stale = open && staleUrl(open, uidValidity);
-      if (stale && open.openedAt >= since) throw stale;
-      if (!open || expired || stale) state.selection = undefined;
-
+      this.#dropIfOutdated();
       const query = make(state.selection?.exists ?? 0);
       if (await this.#fly(planFlight(state, mailbox, since, query), query)) return query;
     }
     throw new ImapUrlError('STALE_URL', "The mailbox's UIDVALIDITY keeps changing; list the mailbox again.");
+  }
+
+  /** Opens or checks the mailbox, for no other work. */
+  async open(): Promise<Selection> {
+    await this.ask(() => ({ steps: [] }));
+    return this.selection as Selection;
+  }
+
+  /** Whether the next flight will open the mailbox. */
+  get mustOpen(): boolean {
+    this.#dropIfOutdated();
+    return planFlight(this.session.state, this.need.mailbox, this.need.since, { steps: [] }).opening !== undefined;
+  }
+
+  #dropIfOutdated(): void {
+    const { since, uidValidity } = this.need;
+    const open = this.#trusted();
+    const expired = open && open.openedAt < Math.min(since, performance.now() - LIMITS.selectionLifetime);
+    const stale = open && staleUrl(open, uidValidity);
+    if (stale && open.openedAt >= since) throw stale;
+    if (!open || expired || stale) this.session.state.selection = undefined;
   }
 
   /** Says whether the query's reply stands. */

@@ -1,50 +1,38 @@
-import { malformed } from '../connection/failures.js';
-import type { Data, Status } from '../connection/lines.js';
-import { ImapUrlError } from '../errors.js';
-import { LIMITS, MAX_NUMBER } from '../limits.js';
+import type { Status } from '../connection/lines.js';
+import { LIMITS } from '../limits.js';
 import { uidSets } from '../plan/fetch.js';
 import type { Work } from '../plan/flight.js';
-import { planSearch } from '../plan/search.js';
-import type { Step } from '../plan/step.js';
-import type { MailboxSession, Query } from './mailbox-session.js';
+import { planSearch, planSort } from '../plan/search.js';
+import { offers } from '../plan/state.js';
+import type { MailboxSession } from './mailbox-session.js';
 import { isServerTrouble, stoppedAt } from './refusals.js';
+import { SearchReply } from './search-reply.js';
 
 /** Enough for the limit of matches on a server that looks at 1,000 messages at a time. */
 const MAX_ROUNDS = LIMITS.matches / 1000;
 
-/** Collects a reply to UID SEARCH. The server may send no SEARCH line, several, or ESEARCH. */
-class SearchReply implements Query {
-  readonly steps: readonly Step[];
-  readonly usesPositions?: boolean;
-  readonly uids: number[] = [];
-  refusal?: Status;
-  /** Says that the server has not looked at every message. */
-  limit?: Status;
-
-  constructor(
-    { steps, usesPositions }: Work,
-    private readonly room = LIMITS.matches as number,
-  ) {
-    this.steps = steps;
-    this.usesPositions = usesPositions;
-  }
-
-  untagged(line: Data | Status): boolean {
-    const known = this.uids.length;
-    if (line.kind === 'data') addUids(this.uids, uidList(line), this.room);
-    else if (stoppedAt(line) !== undefined) return Boolean((this.limit = line));
-    return this.uids.length > known;
-  }
-
-  done(status: Status): void {
-    if (status.result !== 'OK') this.refusal = status;
-    else if (stoppedAt(status) !== undefined) this.limit = status;
-  }
+/** The UIDs that match, ascending. */
+export async function search(mailbox: MailboxSession, program: string | undefined): Promise<Uint32Array> {
+  return uidsOf(await searchAll(mailbox, (below) => planSearch(mailbox.session.state, program, below)));
 }
 
-/** The UIDs that match, ascending. */
-export function search(mailbox: MailboxSession, program: string | undefined): Promise<Uint32Array> {
-  return searchAll(mailbox, (below) => planSearch(mailbox.session.state, program, below));
+/** The number of matches, which a server with ESEARCH tells without sending them. */
+export async function countMatches(mailbox: MailboxSession, program: string): Promise<number> {
+  const { state } = mailbox.session;
+  const replies = await searchAll(mailbox, (below) => planSearch(state, program, below, offers(state, 'ESEARCH')));
+  return replies.reduce((sum, reply) => sum + (reply.count ?? uidsOf([reply]).length), 0);
+}
+
+/** The UIDs that match, in the server's order by `key`. Undefined if it cannot or will not sort them all. */
+export async function sortMatches(
+  mailbox: MailboxSession,
+  key: string,
+  program: string | undefined,
+): Promise<Uint32Array | undefined> {
+  const { session } = mailbox;
+  if (!(await session.offers('SORT'))) return undefined;
+  const { uids, refusal, limit } = await mailbox.ask(() => new SearchReply(planSort(session.state, key, program)));
+  return refusal || limit ? undefined : Uint32Array.from(new Set(uids));
 }
 
 /**
@@ -62,25 +50,28 @@ export async function existing(
   const found = await searchAll(mailbox, (below) => ({
     steps: sets.flatMap((set) => planSearch(mailbox.session.state, `UID ${set}`, below).steps),
   }));
-  return new Set(found);
+  return new Set(uidsOf(found));
 }
 
-async function searchAll(mailbox: MailboxSession, plan: (below: number | undefined) => Work): Promise<Uint32Array> {
+/** One reply for each round that the server needs. */
+async function searchAll(mailbox: MailboxSession, plan: (below: number | undefined) => Work): Promise<SearchReply[]> {
   const { session } = mailbox;
-  let uids: number[] = [];
-  for (let below: number | undefined, rounds = 1; below !== 1; rounds++) {
-    const reply = await mailbox.ask(() => new SearchReply(plan(below), LIMITS.matches - uids.length));
+  const replies: SearchReply[] = [];
+  let room: number = LIMITS.matches;
+  for (let below: number | undefined; below !== 1;) {
+    const reply = await mailbox.ask(() => new SearchReply(plan(below), room));
     const { refusal, limit } = reply;
     if (refusal && (isServerTrouble(refusal) || refusal.code === 'BADCHARSET')) {
       throw session.refusal(refusal, 'SERVER_REFUSED', 'The server refused UID SEARCH.');
     }
     if (refusal)
       throw session.refusal(refusal, 'SERVER_REFUSED', 'The server refused UID SEARCH', { remedy: 'search' });
-    uids = uids.concat(reply.uids);
+    replies.push(reply);
+    room -= reply.uids.length;
     if (!limit) break;
 
     const lowest = stoppedAt(limit) ?? 0;
-    if (lowest < 1 || lowest >= (below ?? Infinity) || rounds === MAX_ROUNDS) {
+    if (lowest < 1 || lowest >= (below ?? Infinity) || replies.length === MAX_ROUNDS) {
       throw session.refusal(
         limit,
         'SERVER_REFUSED',
@@ -90,29 +81,11 @@ async function searchAll(mailbox: MailboxSession, plan: (below: number | undefin
     below = lowest;
     mailbox.need.uidValidity ??= mailbox.selection?.uidValidity;
   }
-  return Uint32Array.from(uids)
+  return replies;
+}
+
+function uidsOf(replies: SearchReply[]): Uint32Array {
+  return Uint32Array.from(([] as number[]).concat(...replies.map(({ uids }) => uids)))
     .sort()
     .filter((uid, index, sorted) => uid !== sorted[index - 1]);
-}
-
-function uidList(line: Data): string {
-  // A search for MODSEQ adds "(MODSEQ n)" to the line (RFC 7162 section 3.1.5).
-  if (line.name === 'SEARCH') return line.rest().split('(', 1)[0] ?? '';
-  if (line.name !== 'ESEARCH') return '';
-  const words = line.tokens().map((token) => (typeof token === 'string' ? token.toUpperCase() : ''));
-  // RFC 4731 section 3.1. "UID" is not required here, since the command was UID SEARCH.
-  return words.includes('ALL') ? words[words.indexOf('ALL') + 1] || malformed('an ESEARCH has no set') : '';
-}
-
-function addUids(uids: number[], list: string, room: number): void {
-  for (const [run] of list.matchAll(/[^ ,]+/g)) {
-    const [, one, other = one] = /^(\d+)(?::(\d+))?$/.exec(run) ?? [];
-    const first = Math.min(Number(one), Number(other));
-    const last = Math.max(Number(one), Number(other));
-    if (!(first >= 1 && last <= MAX_NUMBER)) malformed('a search result is not a UID');
-    if (uids.length + (last - first) >= room) {
-      throw new ImapUrlError('TOO_LARGE', `The search is past the limit of ${LIMITS.matches} matches; narrow it.`);
-    }
-    for (let uid = first; uid <= last; uid++) uids.push(uid);
-  }
 }

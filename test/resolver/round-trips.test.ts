@@ -102,6 +102,21 @@ describe('on a warm connection', () => {
     ]);
   });
 
+  test('going back to a page takes one round trip, with new mail too, and two if older mail has moved up', async () => {
+    const { name, url } = await suite.mailbox(['a', 'b', 'c'].map((subject) => plainMessage(subject)));
+    const revisit = async () => {
+      await uids(at('other'), NEWEST);
+      suite.proxy.reset();
+      return [await uids(url, { order: 'newest', limit: 2 }), suite.proxy.roundTrips];
+    };
+    expect(await revisit()).toEqual([[4, 3], 2]);
+    expect(await revisit()).toEqual([[4, 3], 1]);
+    await suite.server.append(name, plainMessage('d'));
+    expect(await revisit()).toEqual([[5, 4], 1]);
+    await suite.expunge(name, 4);
+    expect(await revisit()).toEqual([[5, 3], 2]);
+  });
+
   test('a page shows what another client has added, flagged and expunged since the last', async () => {
     const { name, url } = await suite.mailbox([plainMessage('a'), plainMessage('b')]);
     expect(await uids(url, NEWEST)).toEqual([3, 2]);

@@ -1,5 +1,5 @@
 import type { ListOptions } from '../../options.js';
-import type { MailboxEntry, MessageEntry } from '../../resolver/list.js';
+import type { MailboxEntry, MessageEntry } from '../../index.js';
 import { type Job, type Json, jsonLines } from '../job.js';
 import { listedUrls, narrowed } from '../messages.js';
 import type { SearchFlags } from '../search-flags.js';

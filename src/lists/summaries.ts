@@ -6,13 +6,14 @@ import { hasCode, type ImapUrlError } from '../errors.js';
 import type { Envelope } from '../mime/envelope.js';
 import { readFlags, readInternalDate } from '../mime/summary.js';
 import { type FetchItem, sectionItem, simpleItem } from '../plan/fetch.js';
+import type { ConnectionState } from '../plan/state.js';
 import { withheld } from '../session/absence.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
-import { type ChoosePositions, rowsAt } from '../session/positions.js';
+import { type Page, pageRows } from '../session/positions.js';
 import { refusesAllMessages } from '../session/refusals.js';
 import { existing } from '../session/search.js';
-import type { Target } from './target.js';
+import type { Target } from '../resolver/target.js';
 
 export interface Summary {
   uid: number;
@@ -31,28 +32,36 @@ interface Attempt {
 }
 
 const BASICS = ['FLAGS', 'INTERNALDATE', 'RFC822.SIZE'].map(simpleItem);
-const WITH_ENVELOPE = [...BASICS, simpleItem('ENVELOPE')];
 /** So many messages in a row are not unreadable: the server is out of service. */
 const MAX_FAILURES_IN_A_ROW = 8;
 
-/** The rows of the messages at some positions, in one round trip. Undefined unless that goes without a hitch. */
-export function pageAt(target: Target, choose: ChoosePositions): Promise<Map<number, Row> | undefined> {
+/** The items to fetch besides a summary's own. */
+type Extras = (state: ConnectionState) => FetchItem[];
+
+/** The rows of a page that is given by position. Undefined unless that goes without a hitch. */
+export function fetchPageAt(target: Target, page: Page, extras?: Extras): Promise<Map<number, Row> | undefined> {
   let tries = 0;
-  const page = target.inMailbox(async (mailbox) =>
-    tries++ === 0 ? rowsAt(mailbox, choose, WITH_ENVELOPE) : undefined,
+  const rows = target.inMailbox(async (mailbox) =>
+    tries++ === 0 ? pageRows(mailbox, page, withEnvelope(mailbox, extras)) : undefined,
   );
-  return page.catch((error: unknown) => {
+  return rows.catch((error: unknown) => {
     if (tries === 0 || !isBreak(error)) throw error;
     return undefined;
   });
 }
 
-/** The summaries of those of `uids` that exist and can be read, in that order. `known` are their rows, if fetched. */
-export async function fetchSummaries(target: Target, uids: number[], known?: Map<number, Row>): Promise<Summary[]> {
-  const [{ rows }, { readEnvelope, envelopeFromHeaders, ENVELOPE_FIELDS }] = await Promise.all([
-    known ? { rows: known } : tryFetch(target, uids, WITH_ENVELOPE),
-    import('../mime/envelope.js'),
-  ]);
+/** The rows that one FETCH brings. */
+export async function fetchRows(target: Target, uids: number[], extras?: Extras): Promise<Map<number, Row>> {
+  return (await tryFetch(target, uids, (mailbox) => withEnvelope(mailbox, extras))).rows;
+}
+
+function withEnvelope({ session }: MailboxSession, extras: Extras | undefined): FetchItem[] {
+  return [...BASICS, simpleItem('ENVELOPE'), ...(extras?.(session.state) ?? [])];
+}
+
+/** The summaries of those of `uids` that exist and can be read, in that order. What `rows` lacks is fetched. */
+export async function summarize(target: Target, uids: number[], rows: Map<number, Row>): Promise<Summary[]> {
+  const { readEnvelope, envelopeFromHeaders, ENVELOPE_FIELDS } = await import('../mime/envelope.js');
   const summaries = new Map<number, Summary>();
   for (const [uid, row] of rows) {
     const envelope = readEnvelope(row.get('ENVELOPE'));
@@ -83,7 +92,7 @@ function summaryOf(uid: number, row: Row, envelope: Envelope): Summary {
  * The rows of all the messages that the server can give. A server that gives up does so at the first bad message, so
  * that one is tried by itself and the rest together. `isWorking` says that the server has given others already.
  */
-export async function fetchEach(
+async function fetchEach(
   target: Target,
   uids: number[],
   items: FetchItem[],
@@ -93,7 +102,7 @@ export async function fetchEach(
   const groups = uids.length > 0 ? [uids.toSorted((a, b) => a - b)] : [];
   let failures: ImapUrlError[] = [];
   for (let group; (group = groups.pop());) {
-    const attempt = await tryFetch(target, group, items);
+    const attempt = await tryFetch(target, group, () => items);
     // A line with nothing but a UID, or with flags that another client has set, is no answer.
     const answered = [...attempt.rows].filter(([, row]) => row.has((items.at(-1) as FetchItem).key));
     for (const [uid, row] of answered) rows.set(uid, row);
@@ -118,11 +127,15 @@ export async function fetchEach(
 }
 
 /** One FETCH, with whatever it has brought if it fails. */
-async function tryFetch(target: Target, uids: number[], items: FetchItem[]): Promise<Attempt> {
+async function tryFetch(
+  target: Target,
+  uids: number[],
+  itemsFor: (mailbox: MailboxSession) => FetchItem[],
+): Promise<Attempt> {
   async function run(mailbox: MailboxSession): Promise<Attempt> {
     let reply: FetchReply | undefined;
     try {
-      const { rows, refusal } = await mailbox.ask(() => (reply = new FetchReply(new Set(uids), items)));
+      const { rows, refusal } = await mailbox.ask(() => (reply = new FetchReply(new Set(uids), itemsFor(mailbox))));
       const failure =
         refusal && mailbox.session.refusal(refusal, 'SERVER_REFUSED', 'The server refused to fetch the summaries.');
       if (failure && refusesAllMessages(refusal)) throw failure;

@@ -1,0 +1,20 @@
+import type { ListOptions } from '../options.js';
+import { isKind, wrongKind } from '../resolver/open.js';
+import type { Target } from '../resolver/target.js';
+import { type MailboxEntry, mailboxPages } from './mailboxes.js';
+import { type MessageEntry, messagePages } from './messages.js';
+import { listSettings } from './settings.js';
+
+/** Holds no connection while the consumer has an entry, so the consumer may use the pool too. */
+export async function* list(open: () => Target, options?: ListOptions): AsyncGenerator<MailboxEntry | MessageEntry> {
+  const target = open();
+  const settings = listSettings(options);
+  if (isKind(target, 'message')) wrongKind('listImapUrl', 'a server, mailbox or search URL');
+  const pages = isKind(target, 'mailbox') ? messagePages(target, settings) : mailboxPages(target, settings);
+  for await (const page of pages) {
+    for (const entry of page) {
+      target.settings.signal?.throwIfAborted();
+      yield entry;
+    }
+  }
+}

@@ -1,0 +1,28 @@
+import type { Target } from '../resolver/target.js';
+import { mailboxUrl } from '../resolver/uri-list.js';
+import { type Counts, listWithCounts } from '../session/counts.js';
+import { listMailboxes, type Mailbox } from '../session/list.js';
+import { type MailboxRole, rolesOf } from './roles.js';
+import type { ListSettings } from './settings.js';
+
+/** `messages` and `unseen` come with `counts: true`, unless the server will not tell them for this mailbox. */
+export interface MailboxEntry extends Mailbox, Counts {
+  kind: 'mailbox';
+  url: string;
+  role?: MailboxRole;
+}
+
+export async function* mailboxPages(
+  target: Target,
+  { offset, limit, counts }: ListSettings,
+): AsyncGenerator<MailboxEntry[]> {
+  const page = <Entry>(all: Entry[]): Entry[] => all.slice(offset, offset + limit);
+  const mailboxes = await target.onServer((session) =>
+    counts ? listWithCounts(session, page) : listMailboxes(session, true),
+  );
+  const roles = await rolesOf(mailboxes);
+  yield page(mailboxes).map((mailbox) => {
+    const role = roles.get(mailbox);
+    return { kind: 'mailbox', url: mailboxUrl(target, mailbox.name), ...mailbox, ...(role && { role }) };
+  });
+}

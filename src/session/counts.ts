@@ -1,0 +1,88 @@
+import type { Data, Status } from '../connection/lines.js';
+import { listOf, numberOf, rawOf, textOf } from '../connection/tokens.js';
+import { hasCode } from '../errors.js';
+import { planList, planStatus } from '../plan/mailbox.js';
+import { offers } from '../plan/state.js';
+import type { Step } from '../plan/step.js';
+import { ListReply, listMailboxes, type Mailbox } from './list.js';
+import { MailboxSession, type Query } from './mailbox-session.js';
+import { isThrottle } from './refusals.js';
+import type { Session } from './session.js';
+
+export interface Counts {
+  messages?: number;
+  unseen?: number;
+}
+
+/** STATUS commands in one flight. */
+const MAX_STATUSES = 500;
+
+/** Collects STATUS lines, and with `list`, the LIST lines among which they come (RFC 5819). */
+class CountsReply implements Query {
+  readonly list: ListReply;
+  refusal?: Status;
+  readonly #seen = new Set<Counts>();
+
+  constructor(
+    session: Session,
+    readonly steps: Step[],
+    known?: ListReply,
+  ) {
+    this.list = known ?? new ListReply(session);
+  }
+
+  untagged(line: Data | Status): boolean {
+    if (line.kind !== 'data' || line.name !== 'STATUS') return this.list.untagged(line);
+    const [name, items] = line.repairedTokens();
+    const mailbox: (Mailbox & Counts) | undefined = this.list.find(name === null ? 'NIL' : (rawOf(name) ?? ''));
+    if (!mailbox || this.#seen.has(mailbox)) return false;
+    this.#seen.add(mailbox);
+    listOf(items).forEach((item, index, all) => {
+      const key = textOf(item)?.toLowerCase();
+      const count = numberOf(all[index + 1]);
+      if ((key === 'messages' || key === 'unseen') && count !== undefined) mailbox[key] = count;
+    });
+    return true;
+  }
+
+  done(status: Status): void {
+    if (status.result !== 'OK') this.refusal = status;
+  }
+}
+
+/** All the mailboxes, with counts for at least those that `wanted` chooses. */
+export async function listWithCounts(
+  session: Session,
+  wanted: (all: Mailbox[]) => Mailbox[],
+): Promise<(Mailbox & Counts)[]> {
+  const { state } = session;
+  if (offers(state, 'LIST-STATUS')) {
+    const { list, refusal } = await askCurrent(session, () => new CountsReply(session, [planList(state, 'counts')]));
+    if (!refusal) return [...list.mailboxes.values()];
+  }
+  const list = new ListReply(session);
+  const all = await listMailboxes(session, true, list);
+  const chosen = wanted(all);
+  for (let start = 0; start < chosen.length; start += MAX_STATUSES) {
+    const steps = chosen.slice(start, start + MAX_STATUSES).map(({ name }) => planStatus(state, name));
+    await askCurrent(session, () => new CountsReply(session, steps, list));
+  }
+  return all;
+}
+
+/** Servers count the open mailbox as the connection last saw it, so that one is checked in the same flight. */
+async function askCurrent(session: Session, make: () => CountsReply): Promise<CountsReply> {
+  const mailbox = session.state.selection?.mailbox;
+  try {
+    if (mailbox !== undefined)
+      return await new MailboxSession(session, { mailbox, since: performance.now() }).ask(make);
+  } catch (error) {
+    // What has become of the open mailbox is no concern of this call.
+    const isAboutMailbox =
+      hasCode(error, 'MAILBOX_NOT_FOUND') || (hasCode(error, 'SERVER_REFUSED') && !isThrottle(error));
+    if (!isAboutMailbox || session.connection.failure) throw error;
+  }
+  const reader = make();
+  await session.send(reader.steps.map((step) => ({ step, reader })));
+  return reader;
+}

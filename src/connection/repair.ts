@@ -87,7 +87,7 @@ export function repair(line: string, start: number, literals: readonly Bytes[], 
       // In a FETCH, only the next item ends a value, whichever way its parentheses are out of balance.
       if (open.length > (isFetch ? 3 : 1)) open.pop();
     } else if (character === '"') {
-      list.push(new Bytes([Buffer.from(quoted(), 'latin1')]));
+      list.push(new Bytes(quoted()));
     } else if (take(LITERAL)) {
       list.push(literal());
     } else {

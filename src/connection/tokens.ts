@@ -11,6 +11,7 @@ export type Token = string | Bytes | null | Token[];
 /** Some servers put no space before a literal, or between flags. */
 export const ATOM = /\\[^ ()"\\]+(?=\\\w)|[^ ()"]+?(?=[ ()"]|~?\{\d+\}\r?\n|$)/y;
 export const LITERAL = /~?\{\d+\}\r?\n/y;
+const AFTER_LITERAL = /[ ()]|$|NIL[ )]|UID \d|FLAGS \(/iy;
 const SECTION_START = /(?:BODY|BINARY)(?:\.SIZE|\.PEEK)?\[/iy;
 const SECTION_END_BEFORE_NIL = /\](?:<\d+>)?(?=NIL[ )])/iy;
 
@@ -48,7 +49,7 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
     let text = '';
     while (line[position] !== ']') {
       if (line[position] === '"') text += quote(quoted());
-      else if (line[position] === '{' && take(LITERAL)) text += quote(literal().joined().toString('latin1'));
+      else if (line[position] === '{' && take(LITERAL)) text += quote(literal().byteString());
       else text += line[position++] ?? malformed('a section is not closed');
       if (text.length > LIMITS.urlLength) malformed('a section is longer than any URL');
     }
@@ -74,12 +75,14 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
       position++;
       list = open.pop() ?? malformed('a parenthesis closes no list');
     } else if (character === '"') {
-      list.push(new Bytes([Buffer.from(quoted(), 'latin1')]));
+      list.push(new Bytes(quoted()));
       // The quote was part of the value, and to read on would shift every field after it.
       if (!' ()'.includes(line.charAt(position)) && !matchesAt(LITERAL, line, position))
         malformed('a quoted string runs into the next item');
     } else if ((character === '{' || character === '~') && take(LITERAL)) {
       list.push(literal());
+      // Its count was too small, and the rest of its bytes could pass for more items.
+      if (!matchesAt(AFTER_LITERAL, line, position)) malformed('a literal runs into the next item');
     } else if (hasSections && open.length === 1 && take(SECTION_START)) {
       list.push(line.slice(from, position) + section());
     } else {
@@ -122,7 +125,7 @@ export function isString(token: Token | undefined): boolean {
 
 /** An atom or a string as a byte string, one character for each byte. */
 export function rawOf(token: Token | undefined): string | undefined {
-  if (token instanceof Bytes) return token.joined().toString('latin1');
+  if (token instanceof Bytes) return token.byteString();
   return typeof token === 'string' ? token : undefined;
 }
 

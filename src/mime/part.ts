@@ -37,11 +37,6 @@ export function findPart(root: Part, { part, text }: Section): Part | undefined 
   return found?.type.startsWith('message/') ? found.children[0] : undefined;
 }
 
-/** Whether a section is a part's content, and not a header or the whole message. */
-export function isContent({ part, text }: Section): boolean {
-  return text === 'TEXT' || (text === '' && part !== '');
-}
-
 /** Thunderbird numbers each node by its place among its parent's children, a message's body included. */
 export function findThunderbirdPart(root: Part, address: string): Part | undefined {
   const [, ...steps] = address.split('.');

@@ -29,7 +29,7 @@ test.each([
   AL,
   '(("Al" "al" "a.test"))',
   '(("Al" "B" NIL "al" "a.test"))',
-  '(({2}\r\nAlan NIL "al" "a.test"))',
+  '(({2}\r\nAl B NIL "al" "a.test"))',
   '((("Al") NIL "al" "a.test"))',
   '(("Al" NIL "al" "SYNTAX_ERROR"))',
   `(${AL}(NIL NIL "UNEXPECTED_DATA_AFTER_ADDRESS" ".SYNTAX-ERROR."))`,

@@ -43,7 +43,7 @@ test.each([
   ['(("name" "a\\") {1}\r\nb)', OPEN_STRING, '((«name» «a\\») «b»)'],
   ['(("name" "a.pdf) NIL NIL "base64" 4)', RUNS_ON, '((«name» «a.pdf») NIL NIL «base64» 4)'],
   ['(("name" "a) {1}\r\nb 4)', OPEN_STRING, '((«name» «a») «b» 4)'],
-  ['({2}\r\nabc d NIL "a"b")', RUNS_ON, '(«abc d» NIL «a"b»)'],
+  ['({2}\r\nabc d NIL "a")', RUNS_ON, '(«abc d» NIL «a»)'],
   ['(("a" 1) ("b" ("c" "d")', /list is not closed/, '((«a» 1) («b» («c» «d»)))'],
   ['(("a" 1)) "mixed")', /closes no list/, '((«a» 1) «mixed»)'],
 ])('broken quoting is refused, or repaired with no shift: %j', async (value, reason, expected) => {

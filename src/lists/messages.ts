@@ -47,11 +47,11 @@ export async function* messagePages(
   if (target.url.search === undefined && !sort && limit <= FIRST_PAGE) {
     const page = { name: [newest, offset, limit].join(), choose: (exists: number) => positionsOf(settings, exists) };
     const rows = await fetchPageAt(target, page, extras);
-    if (rows)
-      return yield await entries(
-        [...rows.keys()].sort((a, b) => (newest ? b - a : a - b)),
-        rows,
-      );
+    if (rows) {
+      const uids = [...rows.keys()].sort((a, b) => (newest ? b - a : a - b));
+      yield await entries(uids, rows);
+      return;
+    }
   }
   const uids = await chooseUids(target, settings);
   const most = preview ? MAX_PAGE_WITH_PREVIEWS : MAX_PAGE;

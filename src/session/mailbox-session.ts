@@ -129,8 +129,8 @@ export class MailboxSession {
       this.#confirm(selection);
       throw error;
     }
-    if (open && opening?.status?.result !== 'OK')
-      await mendOpening(session, need.mailbox, open, opening?.status as Status);
+    const [first] = statuses;
+    if (open && first && first.result !== 'OK') await mendOpening(session, need.mailbox, open, first);
     if (statuses.some(({ result }) => result !== 'OK')) selection.doubtful = true;
     if (this.#trusted() !== selection) return false;
 

@@ -9,7 +9,6 @@ export class Opening implements Reader {
   readonly barrier = true;
   readonly contentBytes = 0;
   readonly selection: Selection;
-  status?: Status;
 
   constructor(
     private readonly state: ConnectionState,
@@ -31,7 +30,6 @@ export class Opening implements Reader {
   }
 
   done(status: Status): void {
-    this.status = status;
     if (status.result === 'OK') this.state.selection = this.selection;
   }
 }

@@ -1,5 +1,6 @@
 export type { Envelope, MailAddress } from './mime/envelope.js';
 export { createResolver, type Resolver } from './create-resolver.js';
+export { imapErrorResponse } from './http/failure.js';
 export type { ImapPart } from './mime/part.js';
 export type {
   Credentials,

@@ -52,8 +52,10 @@ export class Downloads {
         chunks.push(chunk);
       }
     } catch (error) {
-      // Servers list parts of broken mail that they then cannot give.
-      if (!hasCode(error, 'PART_NOT_FOUND')) throw error;
+      // Servers list parts of broken mail that they then pass over in silence. A refusal in words is about the server.
+      const silent = hasCode(error, 'SERVER_REFUSED') && !error.serverText && error.retryAfter === undefined;
+      if (!silent) throw error;
+      return { bytes: Buffer.concat(chunks), cut: true };
     }
     const bytes = Buffer.concat(chunks);
     return { bytes, cut: bytes.length > most };

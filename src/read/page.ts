@@ -16,7 +16,7 @@ const PICTURE = /^image\/(?:png|jpe?g|gif|webp|avif|bmp|svg\+xml)$/;
  */
 const UNGOVERNED = /<(?=(?:link|i?frame|object|embed|meta|base)(?:[\s/>]|$))/gi;
 
-const NOTICE = '<p role="status"><i>This message is too large to show in full.</i></p>';
+const NOTICE = '<p role="status"><i>This message could not be shown in full.</i></p>';
 
 /** The message as one HTML document that needs nothing else. It is safe only under the sandbox headers. */
 export async function readPage(opened: OpenMessage, maxBodyBytes: number): Promise<string> {

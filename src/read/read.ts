@@ -1,9 +1,9 @@
 import { invalidOption } from '../errors.js';
-import { isHtml } from '../mime/bodies.js';
+import { barePart, isHtml } from '../mime/bodies.js';
 import { envelopeFromHeaders } from '../mime/envelope.js';
 import type { ImapPart, Part } from '../mime/part.js';
+import { withUrls } from '../resolver/describe.js';
 import type { Target } from '../resolver/target.js';
-import { messageUrlPrefix } from '../resolver/uri-list.js';
 import { likelyImages, readHtml } from './html.js';
 import { type ImageUrl, linkImages, requestImages } from './images.js';
 import { type Layout, layOut } from './layout.js';
@@ -19,9 +19,7 @@ export async function readMessage(target: Target, { inlineImages, maxBodyBytes }
   const reading = new Reading(opened.downloads, maxBodyBytes);
   const layout = await layOut(opened, reading);
   const { message } = opened;
-  const whole = messageUrlPrefix(message.target) + message.uid;
-  const at = (section: string): string => (section ? `${whole}/;SECTION=${section}` : whole);
-  const located = (part: Part): ImapPart => ({ url: at(part.section), ...part, children: part.children.map(located) });
+  const located = (part: Part): ImapPart => withUrls(message, part);
 
   const bodies = Promise.all([
     readText(reading, layout.bodies),
@@ -39,7 +37,7 @@ export async function readMessage(target: Target, { inlineImages, maxBodyBytes }
   const shown = new Set(sent?.links.map(({ part }) => part));
 
   return {
-    url: at(message.section),
+    url: located(barePart(message.section, 'message/rfc822')).url,
     ...opened.summary,
     envelope: envelopeFromHeaders(layout.header),
     references: referencesOf(layout.header),

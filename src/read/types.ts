@@ -29,7 +29,7 @@ export interface ImapMessage {
   text: string;
   /** Only if the message has some. It is not sanitized. */
   html?: string;
-  /** Whether a limit left out some of the text, of the HTML or of the images to inline. */
+  /** Whether a limit, or the server, left out some of the text, of the HTML or of the images to inline. */
   truncated: boolean;
   attachments: ImapPart[];
   /** The images that `html` shows. */

@@ -80,6 +80,8 @@ test.each([[[]], [['-stream']]])('S/MIME that holds its body in the signature is
 async function serving(structure, sections) {
   const server = await scripted((line) => {
     if (/^NOOP/.test(line)) return ['$ OK'];
+    if (/^UID SEARCH/.test(line)) return ['* SEARCH 5', '$ OK'];
+    if (sections.refusal && line.includes('[1]')) return [sections.refusal];
     if (!/^UID FETCH/.test(line)) return undefined;
     const items = [...line.matchAll(/BODY\.PEEK\[(.*?)\](?:<(\d+)\.(\d+)>)?/g)].map(
       ([, name, from = 0, most = 1e9]) => {
@@ -115,10 +117,13 @@ test('a structure that cannot be read leaves the whole message to be split here'
   expect(message).toMatchObject({ text: 'Привет', envelope: { subject: 'Whole' } });
 });
 
-test('a wrong size costs no text, and a part that the server cannot give costs only itself', async () => {
+test('a wrong size costs no text, and a part that the server passes over costs only itself', async () => {
   const leaf = '("text" "plain" NIL NIL NIL "7bit" 5 1)';
   const long = 'x'.repeat(5000);
-  expect((await (await serving(`(${leaf}${leaf} "mixed")`, { 2: long }))()).text).toBe(long);
+  const forgetful = await serving(`(${leaf}${leaf} "mixed")`, { 2: long });
+  expect(await forgetful()).toMatchObject({ text: long, truncated: true });
+  const troubled = await serving(leaf, { refusal: '$ NO [SERVERBUG] Disk failure' });
+  await failure(troubled(), 'SERVER_REFUSED', /Disk failure/);
   const liar = await serving(`(${leaf.repeat(10)} "mixed")`, Array(11).fill(long));
   await failure(liar({ maxBytes: 20_000 }), 'TOO_LARGE', /20000 bytes/);
 });

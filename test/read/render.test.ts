@@ -38,8 +38,8 @@ test('a page that is cut says so, and has a tag of its own', async () => {
     await render(url, { maxBodyBytes: 5 }),
     await suite.resolver.fetch(url),
   ];
-  expect(await whole.text()).not.toContain('too large');
-  expect(await cut.text()).toMatch(/too large to show in full.*<p>01$/);
+  expect(await whole.text()).not.toContain('in full');
+  expect(await cut.text()).toMatch(/not be shown in full.*<p>01$/);
   expect(new Set([whole, cut, raw].map(({ headers }) => headers.get('etag'))).size).toBe(3);
   expect((await render(url, { headers: { 'if-none-match': whole.headers.get('etag') } })).status).toBe(304);
 });

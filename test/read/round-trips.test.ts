@@ -32,12 +32,19 @@ test.each([
     'a photo that is only attached',
     multipart('mixed', html('a'), part('image/png', LARGE, 'Content-ID: <a>', attached('a'))),
   ],
-  ['a multipart without its boundary', part('multipart/mixed', 'a')],
+  ['60 images', versions(60)],
+  ['a multipart without its boundary', part('multipart/mixed', 'a\r\n'.repeat(5000))],
 ])('a warm read of %s takes two round trips, and leaves the files on the server', async (_, entity) => {
   const { html: markup = '' } = await warm(entity, (url) => suite.resolver.read(url, { inlineImages: 'data' }));
   expect(markup).not.toContain('cid:');
   expect(suite.proxy.roundTrips).toBe(2);
   expect(suite.proxy.bytes).toBeLessThan(40_000);
+});
+
+test('one large image among many small ones takes no more', async () => {
+  const entity = versions(40, part('image/png', LARGE, 'Content-ID: <40>'));
+  const { html: markup } = await warm(entity, (url) => suite.resolver.read(url, { inlineImages: 'data' }));
+  expect([markup.includes('cid:'), suite.proxy.roundTrips]).toEqual([false, 2]);
 });
 
 test('images are downloaded only to be inlined', async () => {

@@ -5,7 +5,7 @@ import { openRawClient } from '../support/servers/raw-client.js';
 import { NOBODY } from '../support/servers/system-accounts.js';
 
 const ACL_23 =
-  'mail_plugins = acl\nprotocol imap {\nmail_plugins = acl imap_acl\n}\nplugin {\nacl = vfile:cache_secs=0\n}';
+  'mail_plugins = acl\nprotocol imap {\nmail_plugins = acl imap_acl\n}\nplugin {\nacl = vfile::cache_secs=0\n}';
 const ACL_24 =
   'mail_plugins {\nacl = yes\n}\nprotocol imap {\nmail_plugins {\nimap_acl = yes\n}\n}\nacl_driver = vfile';
 const dovecot = (store) => ({ kind: 'dovecot', config: `mail_location = ${store}:~/mail\n${ACL_23}`, owner: 'alice' });
@@ -25,7 +25,7 @@ export const SERVERS = {
 const mechanisms = ['PLAIN', 'LOGIN', 'CRAM-MD5', 'DIGEST-MD5', 'SCRAM-SHA-256'];
 
 /** Starts a server, and keeps alice's mail on it as another client would, over a raw socket. */
-export async function startAccount({ kind, config, prefix = '' }) {
+export async function startAccount({ kind, config, prefix = '', owner }) {
   const server = await startServer({ kind, config, mechanisms, hashed: true, fixtures: false });
   const connect = () => openRawClient(server.port, 'alice', server.passwords.alice);
   const other = await connect();
@@ -56,10 +56,10 @@ export async function startAccount({ kind, config, prefix = '' }) {
     server,
     connect,
     mailbox,
-    run: other.run,
     append: (box, raw) => other.append(box.quoted, raw),
     flag: (box, uid) => within(box, `UID STORE ${uid} +FLAGS (\\Flagged)`),
     expunge: (box, uid) => within(box, `UID STORE ${uid} +FLAGS (\\Deleted)`),
+    forbid: (box) => other.run(`SETACL ${box.quoted} ${owner} la`),
     remove: (box) => other.run(`DELETE ${box.quoted}`),
     rename: (box) => other.run(`RENAME ${box.quoted} ${quoteMailbox(`${box.name}-old`)}`),
   };

@@ -29,6 +29,11 @@ export const FAULTS = {
       reply: '{41}\r\nSUBJECT: =?UTF-8?',
       sections: { 'HEADER.FIELDS (SUBJECT)': SECTIONS['HEADER.FIELDS (SUBJECT)'].replace('Subject', 'SUBJECT') },
     },
+    'takes the UIDs in a search for sequence numbers': {
+      command: 'UID SEARCH UID 3',
+      reply: '* SEARCH 4\r\n',
+      searches: { 'UID 3': [4] },
+    },
   },
   hoodiecrow: {
     "leaves the parts' headers out of a multipart's text": {
@@ -40,6 +45,11 @@ export const FAULTS = {
       command: 'UID FETCH 3 (BODY.PEEK[3] BODY.PEEK[3.HEADER])',
       reply: 'BODY[3] {15}\r\nThe inner body. BODY[3.HEADER] {32}\r\nContent-Type: message/rfc822\r\n\r\n',
       sections: { 3: SECTIONS['3.TEXT'], '3.HEADER': 'Content-Type: message/rfc822\r\n\r\n' },
+    },
+    'gives a part for any section below it': {
+      command: 'UID FETCH 3 BODY.PEEK[2.7]',
+      reply: 'BODY[2.7] {1370}\r\nAAECAwQF',
+      sections: { 2.7: SECTIONS[2] },
     },
     'searches headers without decoding them': {
       command: 'UID SEARCH SUBJECT "Pr=C3=BCfbericht"',

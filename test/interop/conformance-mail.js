@@ -1,4 +1,4 @@
-import { COUNTING_BYTES } from '../support/messages.js';
+import { COUNTING_BYTES, plainMessage } from '../support/messages.js';
 
 const lines = (...each) => each.map((line) => `${line}\r\n`).join('');
 
@@ -66,3 +66,17 @@ export const EIGHT_BIT = Buffer.from(
   lines('Subject: Latin', 'MIME-Version: 1.0', 'Content-Type: text/plain; charset=iso-8859-1', '', 'caf\xe9 \xff'),
   'latin1',
 );
+
+export const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);
+export const numbered = (word, count) => upTo(count).map((number) => plainMessage(`${word} ${number}`));
+
+/** Searches of the conformance mailbox, and the UIDs that match. */
+export const SEARCHES = {
+  ALL: [1, 3, 4],
+  'FROM ann': [3],
+  'BODY "inner body"': [3],
+  'OR FLAGGED SUBJECT first': [1, 4],
+  'SUBJECT "Prüfbericht"': [3],
+  'SUBJECT nothing': [],
+  'UID 3': [3],
+};

@@ -1,14 +1,13 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { LIMITS } from '../../src/limits.js';
 import { attachmentMessage, COUNTING_BYTES, plainMessage } from '../support/messages.js';
 import { failure, readAll, testResolver, toArray } from '../support/suite.js';
 import { SERVERS, startAccount } from './conformance-account.js';
 import { FAULTS } from './conformance-faults.js';
-import { EIGHT_BIT, REPORT, SECTIONS } from './conformance-mail.js';
+import { EIGHT_BIT, numbered, REPORT, SEARCHES, SECTIONS, upTo } from './conformance-mail.js';
 
-const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);
-const numbered = (word, count) => upTo(count).map((number) => plainMessage(`${word} ${number}`));
 const page = (url, resolver, limit = 50) => toArray(resolver.list(url, { order: 'newest', limit }));
 const digest = (bytes) => `${bytes.length} ${createHash('sha256').update(bytes).digest('hex')}`;
 
@@ -16,6 +15,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   const faults = FAULTS[settings.kind] ?? {};
   const instead = (key) => Object.assign({}, ...Object.values(faults).map((fault) => fault[key]));
   const added = Object.values(faults).find((fault) => fault.added)?.added;
+  const missingParts = ['7', '1.7', '2.7'].filter((section) => !instead('sections')[section]);
   let account, mail, resolver;
   beforeAll(async () => {
     account = await startAccount(settings);
@@ -103,15 +103,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     });
   });
 
-  test.each([
-    ['ALL', [1, 3, 4]],
-    ['FROM ann', [3]],
-    ['BODY "inner body"', [3]],
-    ['OR FLAGGED SUBJECT first', [1, 4]],
-    ['SUBJECT "Prüfbericht"', [3]],
-    ['SUBJECT nothing', []],
-  ])('searches for %s', async (search, matches) => {
-    const expected = instead('searches')[search] ?? matches;
+  test.each(Object.entries({ ...SEARCHES, ...instead('searches') }))('searches for %s', async (search, expected) => {
     const url = `${mail.url}?${encodeURIComponent(search)}`;
     expect(await uids(url)).toEqual(expected);
     expect((await page(url, resolver)).map(({ uid }) => uid)).toEqual(expected.toReversed());
@@ -160,8 +152,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     ['UIDVALIDITY', () => `${mail.bare};UIDVALIDITY=${Number(mail.uidValidity) + 1}/;UID=1`, 'STALE_URL'],
     ['UID between two others', () => mail.message(2), 'MESSAGE_NOT_FOUND'],
     ['UID after the last', () => mail.message(9), 'MESSAGE_NOT_FOUND'],
-    ['part', () => mail.message(3, '7'), 'PART_NOT_FOUND'],
-    ['part of a part', () => mail.message(3, '1.7'), 'PART_NOT_FOUND'],
+    ...missingParts.map((section) => [`part as ${section}`, () => mail.message(3, section), 'PART_NOT_FOUND']),
   ])('says that there is no such %s, on a new connection and on a warm one', async (_, url, code) => {
     await failure(resolver.resolve(url()), code);
     expect(await text(mail.message(3, '1.2'))).toBe(SECTIONS['1.2']);
@@ -226,5 +217,24 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
         ]);
       },
     );
+
+    test('emptied it and made it anew, finds the new mail by a URL without UIDVALIDITY', async () => {
+      box.url = box.bare;
+      await account.expunge(box, '1:3');
+      expect([await search(), await summaries()]).toEqual([[], []]);
+      await account.remove(box);
+      await account.mailbox(numbered('new', 1), box.leaf);
+      expect([await search(), await summaries()]).toEqual([[1], [1]]);
+    });
+
+    if (!settings.owner) return;
+    test('withdrawn the right to read it, refuses once a minute has passed', async () => {
+      await account.forbid(box);
+      const now = performance.now.bind(performance);
+      onTestFinished(
+        vi.spyOn(performance, 'now').mockImplementation(() => now() + LIMITS.selectionLifetime).mockRestore,
+      );
+      await allFail('SERVER_REFUSED', /denied/);
+    });
   });
 });

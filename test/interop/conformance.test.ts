@@ -9,6 +9,8 @@ import { FAULTS } from './conformance-faults.js';
 import { EIGHT_BIT, numbered, REPORT, SEARCHES, SECTIONS, upTo } from './conformance-mail.js';
 
 const page = (url, resolver, limit = 50) => toArray(resolver.list(url, { order: 'newest', limit }));
+// Servers tell a mailbox from its successor by the second in which each was made.
+const nextSecond = () => sleep(1020 - (Date.now() % 1000));
 const digest = (bytes) => `${bytes.length} ${createHash('sha256').update(bytes).digest('hex')}`;
 
 describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
@@ -203,8 +205,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     test.each(['remove', 'rename'])(
       '%sd it and made it anew with the same UIDs, calls the URL stale',
       async (change) => {
-        // Its UIDVALIDITY is the second in which the mailbox was made.
-        if (settings.kind === 'mailutils') await sleep(1000);
+        await nextSecond();
         await account[change](box);
         const anew = await account.mailbox(numbered('new', 3), box.leaf);
         await allFail('STALE_URL');
@@ -222,6 +223,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
       box.url = box.bare;
       await account.expunge(box, '1:3');
       expect([await search(), await summaries()]).toEqual([[], []]);
+      await nextSecond();
       await account.remove(box);
       await account.mailbox(numbered('new', 1), box.leaf);
       expect([await search(), await summaries()]).toEqual([[1], [1]]);

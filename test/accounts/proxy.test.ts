@@ -65,8 +65,7 @@ describe.each(['socks5', 'http'])('a %s proxy', (protocol) => {
 
   test("passes on a server's last words, when its reply, they and the hang-up come together", async () => {
     const proxy = await scriptedProxy(protocol, ({ socket, granted }) => void socket.end(`${granted}* BYE Full\r\n`));
-    const error = await resolve('imap://mail.example/', { proxy: proxy.url }).catch((error) => error);
-    expect(error.serverText).toBe('Full');
+    await failure(resolve('imap://mail.example/', { proxy: proxy.url }), 'CONNECTION_FAILED', /said: Full/);
   });
 
   test('is not judged by allowHosts, and the server is', async () => {

@@ -4,7 +4,7 @@
  */
 export async function* lookAhead<Item, Result>(
   source: AsyncIterator<Item, void> | Iterator<Item, void>,
-  depth: number,
+  depth: number | (() => number),
   work: (item: Item) => Result | Promise<Result>,
 ): AsyncGenerator<Result, void> {
   const draw = (): Promise<[Result] | undefined> => {
@@ -16,7 +16,8 @@ export async function* lookAhead<Item, Result>(
   };
   const queue: ReturnType<typeof draw>[] = [];
   for (;;) {
-    if (queue.length <= 0.75 * depth) while (queue.length < depth) queue.push(draw());
+    const wanted = typeof depth === 'number' ? depth : depth();
+    if (queue.length <= 0.75 * wanted) while (queue.length < wanted) queue.push(draw());
     const next = await queue.shift();
     if (!next) return;
     yield next[0];

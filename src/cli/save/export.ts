@@ -1,3 +1,4 @@
+import { MIB } from '../../limits.js';
 import { parseImapUrl } from '../../url/parse.js';
 import type { ImapMessageUrl } from '../../url/types.js';
 import type { Call } from '../calls.js';
@@ -9,8 +10,11 @@ import type { SearchFlags } from '../search-flags.js';
 import { formatSize } from '../table.js';
 import { Failures } from './failures.js';
 
-/** Messages whose first step is under way. So many share few commands, and hide the round trips. */
-const FETCHING = 1024;
+/**
+ * Messages whose first step is under way. Many share few commands, and hide the round trips. Large ones are taken
+ * fewer at a time, so that files keep coming on a slow link.
+ */
+const FETCHING = { least: 128, most: 1024, bytes: 8 * MIB };
 /** Messages whose second step is under way. Each may hold a file and two windows of a stream. */
 const STORING = 16;
 
@@ -40,7 +44,9 @@ export class Export {
   /** Gives the results in the order of the messages. Fails if there were failures and nothing else. */
   async *run<Saved>(format: Format<Saved>): AsyncGenerator<Saved> {
     const meter: Meter = (bytes) => void (this.#bytes += bytes);
-    const fetched = lookAhead(this.#messages(), FETCHING, async (message) => {
+    const depth = (): number =>
+      Math.min(Math.max((FETCHING.bytes * this.#saved) / (this.#bytes + 1), FETCHING.least), FETCHING.most);
+    const fetched = lookAhead(this.#messages(), depth, async (message) => {
       const store = await format(message, meter).catch((error: unknown) => () => Promise.reject<Saved>(error));
       return { message, store };
     });

@@ -194,6 +194,7 @@ export class Connection {
       throw new ImapUrlError('PROTOCOL_ERROR', message, { serverText: this.words(text) });
     }
     handshake.status = line;
+    this.linesReceived++;
     this.meter.progress();
     return '* OK -';
   }

@@ -1,7 +1,7 @@
 import { ImapUrlError, invalidOption } from '../errors.js';
 import type { FetchOptions } from '../options.js';
 import type { Settings } from '../resolver/settings.js';
-import { detach } from '../resolver/stream.js';
+import { detach } from '../resolver/detach.js';
 import type { Target } from '../resolver/target.js';
 import { answer, type Finder } from './answer.js';
 import { failureResponse } from './failure.js';

@@ -1,4 +1,5 @@
 import type { ListOptions } from '../options.js';
+import { detach } from '../resolver/detach.js';
 import { isKind, wrongKind } from '../resolver/open.js';
 import type { Target } from '../resolver/target.js';
 import { type MailboxEntry, mailboxPages } from './mailboxes.js';
@@ -11,10 +12,15 @@ export async function* list(open: () => Target, options?: ListOptions): AsyncGen
   const settings = listSettings(options);
   if (isKind(target, 'message')) wrongKind('listImapUrl', 'a server, mailbox or search URL');
   const pages = isKind(target, 'mailbox') ? messagePages(target, settings) : mailboxPages(target, settings);
-  for await (const page of pages) {
-    for (const entry of page) {
-      target.settings.signal?.throwIfAborted();
-      yield entry;
+  const cancel = detach(target);
+  try {
+    for await (const page of pages) {
+      for (const entry of page) {
+        target.settings.signal?.throwIfAborted();
+        yield entry;
+      }
     }
+  } finally {
+    cancel();
   }
 }

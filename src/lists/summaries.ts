@@ -71,9 +71,21 @@ export async function summarize(target: Target, uids: number[], rows: Map<number
   // Whatever a sender has done to the server's ENVELOPE, the headers come as they are.
   const header = sectionItem('BODY.PEEK', `HEADER.FIELDS (${ENVELOPE_FIELDS.join(' ')})`);
   const doubtful = uids.filter((uid) => !summaries.has(uid));
-  for (const [uid, row] of await fetchEach(target, doubtful, [...BASICS, header], summaries.size > 0)) {
-    const bytes = row.get(header.key);
-    summaries.set(uid, summaryOf(uid, row, bytes instanceof Bytes ? envelopeFromHeaders(bytes.joined()) : {}));
+  const reduced = (uid: number): Row | undefined => (rows.get(uid)?.get('ENVELOPE') ? rows.get(uid) : undefined);
+  for (const [uid, outcome] of await fetchEach(
+    target,
+    doubtful,
+    [...BASICS, header],
+    summaries.size > 0 || doubtful.some(reduced),
+  )) {
+    const row = outcome instanceof Map ? outcome : reduced(uid);
+    const bytes = row?.get(header.key);
+    if (row) summaries.set(uid, summaryOf(uid, row, bytes instanceof Bytes ? envelopeFromHeaders(bytes.joined()) : {}));
+    if (outcome instanceof Map) continue;
+    target.settings.logger?.warn(
+      { uid, code: outcome.code, detail: outcome.message },
+      row ? 'envelope left out' : 'message left out',
+    );
   }
   return uids.flatMap((uid) => summaries.get(uid) ?? []);
 }
@@ -89,7 +101,7 @@ function summaryOf(uid: number, row: Row, envelope: Envelope): Summary {
 }
 
 /**
- * The rows of all the messages that the server can give. A server that gives up does so at the first bad message, so
+ * For each message that exists, its row or why the server cannot give it. A server that gives up does so at the first bad message, so
  * that one is tried by itself and the rest together. `isWorking` says that the server has given others already.
  */
 async function fetchEach(
@@ -97,8 +109,8 @@ async function fetchEach(
   uids: number[],
   items: FetchItem[],
   isWorking: boolean,
-): Promise<Map<number, Row>> {
-  const rows = new Map<number, Row>();
+): Promise<Map<number, Row | ImapUrlError>> {
+  const rows = new Map<number, Row | ImapUrlError>();
   const groups = uids.length > 0 ? [uids.toSorted((a, b) => a - b)] : [];
   let failures: ImapUrlError[] = [];
   for (let group; (group = groups.pop());) {
@@ -120,7 +132,7 @@ async function fetchEach(
     }
     const failure = attempt.failure ?? withheld(`the summary of UID ${first}`);
     if (failures.push(failure) === MAX_FAILURES_IN_A_ROW) throw failure;
-    target.settings.logger?.warn({ uid: first, code: failure.code, detail: failure.message }, 'message left out');
+    rows.set(first, failure);
   }
   if (failures[0] && !isWorking) throw failures[0];
   return rows;

@@ -25,6 +25,7 @@ export interface ConnectionState {
   capabilitiesOutdated?: boolean;
   encrypted: boolean;
   loopback: boolean;
+  loginSent?: boolean;
   authenticated: boolean;
   refusesInitialResponse?: boolean;
   refusesExamine?: boolean;

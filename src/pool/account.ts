@@ -76,7 +76,7 @@ export class Account implements QueueOwner {
   /** Gives waiting jobs to idle connections, and tells the pool whether the account wants another. */
   dispatch(): void {
     const now = performance.now();
-    let next = this.health.throttledUntil;
+    let next = this.health.throttledUntil();
     if (next <= now) {
       // Routes that have no connection come before the work of those that have one.
       next = this.#makeRoom(now, ({ connections }) => connections.size === 0);
@@ -125,7 +125,7 @@ export class Account implements QueueOwner {
         next = Math.min(next, found);
         continue;
       }
-      if (!found.isLoggedIn) queue.redials++;
+      if (!found.isLoggedIn) queue.noteRedial();
       found.close();
       if (queue.size > 0 && !this.#admission.isFull) void this.#logIn(queue, false);
     }
@@ -134,7 +134,7 @@ export class Account implements QueueOwner {
 
   async #logIn(queue: JobQueue, isBeside = queue.logins.length > 0): Promise<void> {
     queue.keepProgress();
-    if (isBeside) queue.redials++;
+    if (isBeside) queue.noteRedial();
     const [first] = queue.jobs();
     const connection = new PooledConnection(queue.route, loggersOf(first ? [first] : []), () =>
       this.#remove(queue, connection),
@@ -149,7 +149,7 @@ export class Account implements QueueOwner {
       return this.#loginFailed(queue, connection, error, []);
     }
     queue.loggedIn();
-    if (queue.size > 0 && this.health.throttledUntil <= performance.now())
+    if (queue.size > 0 && this.health.throttledUntil() <= performance.now())
       await this.#serve(queue, connection, queue.take(), false);
     else this.#release(connection);
   }
@@ -158,9 +158,9 @@ export class Account implements QueueOwner {
   #loginFailed(queue: JobQueue, { dialledAt, route }: PooledConnection, error: unknown, taken: Job[]): void {
     const ofRoute = queue.connections.size;
     const remaining = { open: ofRoute - queue.logins.length, ofRoute, ofAccount: this.#connections.size };
-    if (isThrottle(error) && (remaining.ofAccount === 0 || this.health.isProven(route.key))) {
-      this.#throttle(error, taken);
-    } else if (isThrottle(error) || this.health.loginFailed(route.key, error, dialledAt, remaining)) {
+    if (isThrottle(error)) {
+      this.#throttle(error, taken, this.health.isProven(route.key) || !this.health.hasProven ? undefined : queue);
+    } else if (this.health.loginFailed(route.key, error, dialledAt, remaining)) {
       this.#progressAt = performance.now();
       queue.fail(error, taken);
     }
@@ -199,10 +199,11 @@ export class Account implements QueueOwner {
     }
   }
 
-  #throttle(error: ImapUrlError, taken: Job[]): void {
-    const givesUp = this.health.throttle(error);
+  /** With `only`, the account's other routes go on. */
+  #throttle(error: ImapUrlError, taken: Job[], only?: JobQueue): void {
+    const givesUp = this.health.throttle(error, only?.route.key);
     if (givesUp) for (const job of taken) job.reject(error);
-    for (const queue of this.#waiting) {
+    for (const queue of only ? [only] : this.#waiting) {
       if (givesUp) queue.fail(error);
       else for (const job of queue.jobs()) queue.judge(job);
     }

@@ -2,6 +2,9 @@ import type { Health } from './health.js';
 import type { JobQueue } from './job-queue.js';
 import type { PooledConnection } from './pooled-connection.js';
 
+/** How long a login that no call waits for any more may be silent. */
+const UNWANTED_LOGIN_SILENCE = 5000;
+
 /** A connection to close so that a queue can log in, or the time at which to look again. */
 export type Replacement = PooledConnection | number;
 
@@ -29,10 +32,16 @@ export class Admission {
   replacementFor(queue: JobQueue, now: number, poolIsFull: boolean): Replacement {
     const { logins, size } = queue;
     const newest = logins.at(-1);
-    const allowedAt = newest && size === 0 ? queue.loginOverdueAt : this.#allowedAt(queue);
+    if (newest && size === 0) {
+      // Its verdict is worth a wait, if the place is not needed.
+      const endsAt = newest.session.connection.progressAt + UNWANTED_LOGIN_SILENCE;
+      const isInTheWay = (this.isFull || poolIsFull) && logins.length === queue.connections.size;
+      return endsAt <= now || isInTheWay ? newest : endsAt;
+    }
+    const allowedAt = this.#allowedAt(queue);
     if (allowedAt > now) return allowedAt;
     // The oldest login stays if it can, since the server may only be slow.
-    if (newest) return size === 0 || logins.length > 1 || this.isFull || poolIsFull ? newest : Infinity;
+    if (newest) return logins.length > 1 || this.isFull || poolIsFull ? newest : Infinity;
     if (!this.isFull) return Infinity;
     let soonest = Infinity;
     for (const connection of this.connections) {
@@ -55,7 +64,7 @@ export class Admission {
       );
       if (guesses.length >= Math.max(1, health.limit - 1)) return Infinity;
     }
-    return Math.max(health.dialAt, health.throttledUntil, queue.loginOverdueAt);
+    return Math.max(health.dialAt, health.throttledUntil(key), queue.loginOverdueAt);
   }
 
   #replaceableAt(connection: PooledConnection, queue: JobQueue): number {

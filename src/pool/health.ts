@@ -14,6 +14,8 @@ const MAX_FRUITLESS_LOGINS = 5;
 /** Waits in a row that have not helped, after which no call is kept waiting. */
 const MAX_WAITS = 2;
 const MAX_PROVEN_ROUTES = 16;
+const ACCOUNT = '';
+const ABOUT_CONNECTIONS = /\[LIMIT\]|connections|sessions/i;
 
 /** The connections that remain when one has failed. */
 export interface Remaining {
@@ -29,13 +31,13 @@ export class Health {
   dialAt = 0;
   /** Whether a batch has timed out or failed since one was last served. */
   isStuck = false;
-  #throttle?: { until: number; serverText?: string };
+  /** By route for a throttle at an unproven login, which says nothing of the others, and else under `ACCOUNT`. */
+  readonly #throttles = new Map<string, { until: number; inARow: number; serverText?: string }>();
   #limit?: { count: number; until: number };
   /** By route, oldest first. */
   readonly #proven = new Set<string>();
   /** By route. One without an error only holds further logins back, while its connections last. */
   readonly #refusals = new Map<string, { until: number; error?: ImapUrlError }>();
-  #throttles = 0;
   #losses = 0;
   #fruitlessLogins = 0;
   #closedAt = -Infinity;
@@ -48,14 +50,15 @@ export class Health {
     return Math.min(this.maxConnections, learned);
   }
 
-  /** No command is sent before this time. */
-  get throttledUntil(): number {
-    return this.#throttle?.until ?? 0;
+  /** No command is sent before this time, for the account or for one of its routes. */
+  throttledUntil(route = ACCOUNT): number {
+    return Math.max(this.#throttles.get(ACCOUNT)?.until ?? 0, this.#throttles.get(route)?.until ?? 0);
   }
 
   /** When nothing is left that is worth keeping for an account without work. */
   get forgettableAt(): number {
-    let latest = Math.max(this.throttledUntil, this.dialAt);
+    let latest = this.dialAt;
+    for (const { until } of this.#throttles.values()) latest = Math.max(latest, until);
     for (const { until, error } of this.#refusals.values()) if (error) latest = Math.max(latest, until);
     return latest;
   }
@@ -78,13 +81,13 @@ export class Health {
     const now = performance.now();
     const refusal = this.#refusals.get(route);
     if (refusal?.error && refusal.until > now) return refusal.error;
-    const until = this.throttledUntil;
-    return until > now && until >= deadline()
-      ? throttled(Math.ceil(until - now), this.#throttle?.serverText)
-      : undefined;
+    const until = this.throttledUntil(route);
+    if (until <= now || until < deadline()) return undefined;
+    return throttled(Math.ceil(until - now), (this.#throttles.get(route) ?? this.#throttles.get(ACCOUNT))?.serverText);
   }
 
   loggedIn(route: string): void {
+    this.#throttles.delete(route);
     this.#proven.delete(route);
     const [oldest = ''] = this.#proven.add(route);
     if (this.#proven.size > MAX_PROVEN_ROUTES) this.#proven.delete(oldest);
@@ -92,7 +95,8 @@ export class Health {
 
   served(): void {
     this.isStuck = false;
-    this.#losses = this.#fruitlessLogins = this.#throttles = 0;
+    this.#losses = this.#fruitlessLogins = 0;
+    if (this.throttledUntil() <= performance.now()) this.#throttles.delete(ACCOUNT);
   }
 
   /** We have closed a connection. */
@@ -117,35 +121,52 @@ export class Health {
   }
 
   /** The server has asked for a wait. Says whether to give up, since waiting has not helped. */
-  throttle({ retryAfter = 0, serverText }: ImapUrlError): boolean {
+  throttle({ retryAfter = 0, serverText }: ImapUrlError, route = ACCOUNT): boolean {
     const now = performance.now();
+    const last = this.#throttles.get(route) ?? { until: 0, inARow: 0 };
+    for (const [key, { until }] of this.#throttles) if (until + LIMIT_MEMORY < now) this.#throttles.delete(key);
     // The other connections' commands that were under way meet the same throttle.
-    if (now >= this.throttledUntil) this.#throttles++;
+    const inARow = last.inARow + Number(now >= last.until);
+    this.#throttles.set(route, { until: Math.max(last.until, now + retryAfter), inARow, serverText });
     this.isStuck = true;
-    this.#throttle = { until: Math.max(this.throttledUntil, now + retryAfter), serverText };
-    return this.#throttles > MAX_WAITS;
+    return inARow > MAX_WAITS;
   }
 
   /** Says whether the route's waiting jobs are to fail with the error. If not, something now holds the next login back. */
   loginFailed(route: string, error: unknown, dialledAt: number, remaining: Remaining): boolean {
-    const now = performance.now();
     if (hasCode(error, 'AUTH_FAILED')) {
-      for (const [key, { until }] of this.#refusals) if (until <= now) this.#refusals.delete(key);
       // Some servers tell of their limit on connections as they do of a wrong password.
       const isFinal = remaining.open === 0;
-      this.#refusals.set(route, isFinal ? { until: now + REFUSAL_MEMORY, error } : { until: now + LIMIT_MEMORY });
+      this.#refuse(route, isFinal ? error : undefined);
       if (isFinal) this.#proven.delete(route);
       return isFinal;
     }
     // A stranger's guess, or a caller's own wrong setting, must teach nothing about the account.
-    const turnedAway = hasCode(error, 'SERVER_REFUSED') || (hasCode(error, 'CONNECTION_FAILED') && error.serverText);
+    const isProven = this.isProven(route);
+    const turnedAway = hasCode(error, 'SERVER_REFUSED')
+      ? isProven || ABOUT_CONNECTIONS.test(error.serverText ?? '')
+      : hasCode(error, 'CONNECTION_FAILED') && error.serverText !== undefined;
     if (turnedAway && dialledAt - this.#closedAt < CLOSING.lag && dialledAt >= this.#closedAt) {
       this.#pause(CLOSING.pause);
       return false;
     }
-    if (remaining.ofRoute === 0 && !(turnedAway && remaining.ofAccount > 0)) return true;
-    this.#learnLimit(remaining.ofAccount);
-    return false;
+    if (remaining.ofRoute > 0 && !isProven && !turnedAway) {
+      this.#refuse(route, undefined);
+      return false;
+    }
+    if (remaining.ofRoute > 0 || (turnedAway && remaining.ofAccount > 0)) {
+      this.#learnLimit(remaining.ofAccount);
+      return false;
+    }
+    // A server that locks an account says so in place of "wrong password".
+    if (hasCode(error, 'SERVER_REFUSED') && !isProven && !turnedAway) this.#refuse(route, error);
+    return true;
+  }
+
+  #refuse(route: string, error: ImapUrlError | undefined): void {
+    const now = performance.now();
+    for (const [key, { until }] of this.#refusals) if (until <= now) this.#refusals.delete(key);
+    this.#refusals.set(route, { until: now + (error ? REFUSAL_MEMORY : LIMIT_MEMORY), error });
   }
 
   #learnLimit(count: number): void {

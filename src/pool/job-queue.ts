@@ -19,12 +19,13 @@ export interface QueueOwner {
 export class JobQueue implements Stage {
   readonly connections = new Set<PooledConnection>();
   size = 0;
-  /** Logins that were started because an earlier one was silent. */
-  redials = 0;
   /** Waiting jobs by mailbox. The mailboxes take turns. */
   readonly #byMailbox = new Map<string | undefined, Set<Job>>();
   #progressAt = -Infinity;
   #patience = MAX_PATIENCE;
+  /** Logins that were started because an earlier one was silent, and the most lines that such a one had come to. */
+  #redials = 0;
+  #furthest = -1;
 
   constructor(
     readonly route: Route,
@@ -38,10 +39,11 @@ export class JobQueue implements Stage {
 
   /** A waiting job makes progress for as long as the work before it does. Logging in again and again is none. */
   get progressAt(): number {
-    const strict = this.owner.health.isStuck || this.redials > 0;
     let latest = this.#progressAt;
     for (const { session } of this.connections) {
-      latest = Math.max(latest, strict ? session.connection.meter.deliveringAt : session.connection.progressAt);
+      const { linesReceived, meter, progressAt } = session.connection;
+      const repeats = this.owner.health.isStuck || linesReceived <= this.#furthest;
+      latest = Math.max(latest, repeats ? meter.deliveringAt : progressAt);
     }
     return this.logins.length > 0 ? latest : Math.max(latest, this.owner.progressAt);
   }
@@ -54,7 +56,7 @@ export class JobQueue implements Stage {
   /** When the newest login counts as hung. The wait doubles each time, so that a server that is only slow gets through. */
   get loginOverdueAt(): number {
     const progressAt = this.logins.at(-1)?.session.connection.progressAt ?? -Infinity;
-    return progressAt + this.#patience * 2 ** this.redials;
+    return progressAt + this.#patience * 2 ** this.#redials;
   }
 
   /** Keeps the progress so far, before a change to what it is read from. */
@@ -62,9 +64,16 @@ export class JobQueue implements Stage {
     this.#progressAt = this.progressAt;
   }
 
+  noteRedial(): void {
+    this.keepProgress();
+    this.#redials++;
+    for (const { session } of this.logins) this.#furthest = Math.max(this.#furthest, session.connection.linesReceived);
+  }
+
   loggedIn(): void {
     this.owner.health.loggedIn(this.route.key);
-    this.redials = 0;
+    this.#redials = 0;
+    this.#furthest = -1;
     this.#patience = MAX_PATIENCE;
   }
 
@@ -97,8 +106,9 @@ export class JobQueue implements Stage {
     if (job.abandoned === 'timeout' && this.#hasOnlyLogins())
       this.#patience = Math.min(this.#patience, job.call.timeout);
     this.#count(-1);
-    // Every caller has given up on the route's first login.
-    if (this.size === 0 && this.#hasOnlyLogins()) for (const login of this.logins) login.close();
+    if (this.size > 0 || !this.#hasOnlyLogins()) return;
+    // Every caller has given up. Once the secret is out, the verdict on it spares the next caller another try.
+    for (const login of this.logins) if (!login.session.state.loginSent) login.close();
   }
 
   *jobs(): Generator<Job> {

@@ -16,7 +16,7 @@ let lastId = 0;
 /** What `maxConnections` counts by: a user at a server, however the user logs in. */
 export function accountKey(access: Access): string {
   const user = access.credentials ? identityOf(access.credentials) : '';
-  return `${addressKey(access)} ${addressKey(access.dial)} ${user}`;
+  return `${addressKey(access)} ${addressKey(access.dial)} ${access.proxy ? addressKey(access.proxy) : ''} ${user}`;
 }
 
 /** Equal for two calls only if a connection made for one is just what the other would have made. */

@@ -41,7 +41,7 @@ export async function messageContent(message: Message, decode: boolean): Promise
   const first = await message.peek(sectionItem('BODY.PEEK', message.section, WHOLE))?.catch(() => undefined);
   const start = first?.value instanceof Bytes ? first.value : undefined;
   const isWhole = first && start && start.length < first.asked;
-  if ((isWhole && (isEncoded(part) || !mayHideNul(start.joined()))) || !(await message.target.offers('BINARY')))
+  if ((isWhole && (isEncoded(part) || !mayHideNul(start.joined(), part))) || !(await message.target.offers('BINARY')))
     return local;
   // BINARY takes only a part's number.
   const known = start && isEncoded(part) ? decodeTransfer(start.pieces, part) : [];
@@ -57,9 +57,9 @@ export function serverMayDecode(url: ImapMessageUrl, part: Part): boolean {
   return (binaryIsExact(part) || isRaw) && !url.partial;
 }
 
-/** Dovecot sends 0x80 in place of NUL. */
-function mayHideNul(bytes: Buffer): boolean {
-  return bytes.includes(0x80) && !isUtf8(bytes);
+/** Dovecot sends 0x80 in place of NUL. Text in UTF-8 has that byte often, and NUL never. */
+function mayHideNul(bytes: Buffer, { encoding, type }: Part): boolean {
+  return bytes.includes(0x80) && !(encoding !== 'binary' && type.startsWith('text/') && isUtf8(bytes));
 }
 
 export function decodedContent(stored: Content, part: Part): Content {
@@ -75,14 +75,10 @@ function storedContent(message: Message): Content {
   const partial = partialOf(message.target.url);
   const fit = (size: number | undefined): number | undefined =>
     size && Math.max(0, Math.min(size - partial.offset, partial.length));
-  const sizeHint = async (): Promise<number | undefined> => {
-    if (message.section === '') return message.size();
-    return isContent(message.parsedSection) ? (await message.part()).size : undefined;
-  };
   return {
     read: (range, firstWindow) => windows(message, 'BODY.PEEK', within(partial, range), firstWindow),
-    guess: async () => fit(await sizeHint()),
-    measure: async () => fit(await confirmSize(message, 'BODY.PEEK', await sizeHint())),
+    guess: async () => fit(await message.sectionSize()),
+    measure: async () => fit(await confirmSize(message, 'BODY.PEEK', await message.sectionSize())),
   };
 }
 

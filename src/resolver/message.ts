@@ -7,7 +7,7 @@ import type { Fetched } from '../pool/job.js';
 import { messageNotFound, withheld } from '../session/absence.js';
 import { uidsAt } from '../session/positions.js';
 import { existing } from '../session/search.js';
-import { type Section, sectionOf } from '../url/section.js';
+import { isContent, type Section, sectionOf } from '../url/section.js';
 import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
 import type { Target } from './target.js';
 
@@ -80,6 +80,12 @@ export class Message<Url extends ImapMailboxUrl | ImapMessageUrl = ImapMessageUr
   /** The whole message's, as the server reports it. */
   size(): Promise<number | undefined> {
     return (this.#size ??= this.number(simpleItem('RFC822.SIZE')));
+  }
+
+  /** The section's, where the server reports one. It may be wrong. */
+  async sectionSize(): Promise<number | undefined> {
+    if (this.section === '') return this.size();
+    return isContent(this.parsedSection) ? (await this.part()).size : undefined;
   }
 
   async number(item: FetchItem): Promise<number | undefined> {

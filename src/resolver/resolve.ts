@@ -1,6 +1,7 @@
 import { WHOLE } from '../plan/fetch.js';
 import { partialOf } from '../plan/request.js';
 import { collect } from './chunks.js';
+import { leavingNothing } from './detach.js';
 import { Message } from './message.js';
 import { isKind, openContent } from './open.js';
 import type { Target } from './target.js';
@@ -10,8 +11,11 @@ import { readWindows } from './windows.js';
 export function resolve(target: Target): Promise<Buffer> {
   const { maxBytes, decode } = target.settings;
   const message = !decode && plainMessage(target);
-  if (!message)
-    return openContent(target, Infinity).then((content) => collect(content.read(WHOLE, Infinity), maxBytes));
+  if (!message) {
+    return leavingNothing(target, async () =>
+      collect((await openContent(target, Infinity)).read(WHOLE, Infinity), maxBytes),
+    );
+  }
 
   // Most calls are for stored bytes that come in one window, and a burst of them gains from skipping the iterators.
   return readWindow(message, 'BODY.PEEK', partialOf(message.target.url), Infinity).then((first) =>
@@ -21,9 +25,10 @@ export function resolve(target: Target): Promise<Buffer> {
   );
 }
 
-/** The message, if the URL is unsigned, and gives its UID and section outright. */
+/** The message, if the URL is unsigned, gives its UID and section outright, and starts at their first byte. */
 function plainMessage(target: Target): Message | undefined {
   if (!isKind(target, 'message')) return undefined;
-  const { uid, section = '', thunderbirdPart, urlauth } = target.url;
-  return uid === undefined || thunderbirdPart !== undefined || urlauth ? undefined : new Message(target, uid, section);
+  const { uid, section = '', thunderbirdPart, urlauth, partial } = target.url;
+  if (uid === undefined || thunderbirdPart !== undefined || urlauth || partial?.offset) return undefined;
+  return new Message(target, uid, section);
 }

@@ -1,23 +1,9 @@
 import { Readable } from 'node:stream';
 import { WHOLE } from '../plan/fetch.js';
 import { FIRST_WINDOW_BYTES } from '../plan/request.js';
-import { onAbort } from '../waiting.js';
+import { detach } from './detach.js';
 import { openContent } from './open.js';
 import type { Target } from './target.js';
-
-/** Gives a call that outlives its promise a signal of its own, and the function that cancels what it has pending. */
-export function detach(target: Target, onCallerAbort?: (reason: unknown) => void): () => void {
-  const controller = new AbortController();
-  const unwatch = onAbort(target.settings.signal, (reason) => {
-    controller.abort(reason);
-    onCallerAbort?.(reason);
-  });
-  target.settings = { ...target.settings, signal: controller.signal };
-  return () => {
-    unwatch?.();
-    controller.abort();
-  };
-}
 
 /** The stream starts once someone reads it or listens for errors, so a bad URL cannot end the process before that. */
 export function stream(open: () => Target): Readable {

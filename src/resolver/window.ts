@@ -36,9 +36,13 @@ export function readWindow(message: AnyMessage, name: BodyItem, range: Range, si
       blame,
     );
   }
-  return Promise.all([start, message.fetch(later)]).then(([witness, answer]) => {
+  return Promise.all([start, message.fetch(later)]).then(async ([witness, answer]) => {
     if (witness.received === 0) return doubtEmpty(message, name, range, witness);
-    if (witness.asked === Infinity) return cut(witness, range);
+    if (witness.received < witness.asked) return cut(witness, range);
+    // Nothing is the right answer only past the end.
+    if (answer.received === 0 && name === 'BODY.PEEK' && ((await message.sectionSize()) ?? 0) > range.offset) {
+      return cutFromWhole(message, name, range);
+    }
     return laterWindow(message, name, range, later, answer, witness.received);
   }, blame);
 }
@@ -55,10 +59,7 @@ export async function laterWindow(
   const alone = (wanted: FetchItem): Promise<Fetched> => message.target.fetch(message.uid, wanted, true);
   if (answer.received === 0 && answer.merged) answer = await alone(item);
   // The server left the offset out, or sent too much, so nothing tells where these bytes start.
-  if (answer.value === null || answer.asked === Infinity) {
-    const whole = await alone(sectionItem(name, message.section, WHOLE));
-    return whole.received > 0 ? cut(whole, range) : message.missing(item.text);
-  }
+  if (answer.value === null || answer.asked === Infinity) return cutFromWhole(message, name, range);
   if (answer.received === witness) {
     const start = await alone(sectionItem(name, message.section, { offset: 0, length: witness + 1 }));
     if (start.received === witness) return cut(start, range);
@@ -86,6 +87,12 @@ function cut(whole: Fetched, { offset, length }: Range): Window {
   return { bytes: bytesOf(whole).slice(offset, offset + length) };
 }
 
+async function cutFromWhole(message: AnyMessage, name: BodyItem, range: Range): Promise<Window> {
+  const item = sectionItem(name, message.section, WHOLE);
+  const whole = await message.target.fetch(message.uid, item, true);
+  return whole.received > 0 ? cut(whole, range) : message.missing(item.text);
+}
+
 function bytesOf({ value }: Fetched): Bytes {
   return value instanceof Bytes ? value : malformed('a body is not a string');
 }
@@ -97,15 +104,19 @@ function bytesOf({ value }: Fetched): Bytes {
 async function doubtEmpty(message: AnyMessage, name: BodyItem, range: Range, answer: Fetched): Promise<Window> {
   const { section, parsedSection, target } = message;
   const part = parsedSection.part === '' ? undefined : await message.part();
-  if (part?.size === 0 && isContent(parsedSection)) return EMPTY;
+  if (part?.size === 0 && isContent(parsedSection) && !answer.merged) return EMPTY;
   const item = sectionItem(name, section, WHOLE);
   if (answer.merged || answer.asked !== Infinity) answer = await target.fetch(message.uid, item, true);
   if (answer.received > 0) return cut(answer, range);
 
-  let size = answer.value === null ? Infinity : 0;
-  if (section === '') size ||= (await message.size()) ?? Infinity;
-  else if (isContent(parsedSection)) size = (await message.part()).size;
-  return size > LINE_END_BYTES ? message.missing(item.text) : EMPTY;
+  // Asking for the size also shows whether the message is still there. Its header is empty only if all of it is.
+  const size =
+    answer.value === null && section === '' ? undefined : ((await message.sectionSize()) ?? (await message.size()));
+  const isEmpty =
+    isContent(parsedSection) || section === '' || section.toUpperCase() === 'HEADER'
+      ? (size ?? Infinity) <= LINE_END_BYTES
+      : answer.value !== null;
+  return isEmpty ? EMPTY : message.missing(item.text);
 }
 
 /** Servers answer for a part that does not exist with NO, with BAD, or by hanging up. The structure tells. */

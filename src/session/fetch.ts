@@ -14,6 +14,8 @@ export type Row = Map<string, Token>;
 /** The items that a server writes from a sender's headers, and so may quote wrongly. */
 const FROM_HEADERS = ['ENVELOPE', 'BODYSTRUCTURE'];
 
+const ITEM_NAME = /^(?:UID|FLAGS|BODY|BINARY|RFC822|INTERNALDATE|ENVELOPE|MODSEQ|PREVIEW|EMAILID|THREADID|SAVEDATE|X)/i;
+
 /** Collects a reply to FETCH. It stays readable when the connection fails part way. */
 export class FetchReply implements Query {
   readonly steps: readonly Step[];
@@ -130,6 +132,9 @@ function pairsOf([pairs]: Token[]): Token[] {
     if (typeof name !== 'string' || !/^[a-z]/i.test(name) || value === undefined) {
       malformed('a FETCH item has no name or no value');
     }
+    // What follows a literal whose count was too small may well read as items.
+    const followsBody = typeof pairs[index - 2] === 'string' && (pairs[index - 2] as string).includes('[');
+    if (followsBody && !ITEM_NAME.test(name)) malformed('a body is followed by what is no item');
     // A header that the server has quoted wrongly could otherwise pass its message off as another.
     if (isName(name, 'UID') && (uid ??= value) !== value) malformed('a FETCH has two UIDs');
   }

@@ -86,8 +86,8 @@ export class ListReply implements Reader {
 /** `written` is the name's bytes, or empty if the line has none. */
 function fieldsOf(line: Data): Omit<Mailbox, 'name'> & { written: string } {
   const [flags, delimiter, name, next] = line.repairedTokens();
-  // Some servers leave a name with spaces or parentheses unquoted. Only a list of pairs may follow a name (RFC 5258).
-  const isCutShort = typeof name === 'string' && next !== undefined && listOf(next).length < 2;
+  // Some servers leave a name with spaces or parentheses unquoted. Only tags with lists may follow a name (RFC 5258).
+  const isCutShort = typeof name === 'string' && next !== undefined && !Array.isArray(listOf(next)[1]);
   const unquoted = isCutShort ? /^ *\([^)]*\) +(?:NIL|"[^"]*"|"\\"") +(.*\S)/i.exec(line.rest())?.[1] : undefined;
   return {
     attributes: listOf(flags).flatMap((flag) => textOf(flag) ?? []),

@@ -46,7 +46,7 @@ export async function logIn(session: Session): Promise<void> {
 
 async function runLogin(session: Session, step: Step): Promise<void> {
   const { state } = session;
-  state.capabilitiesOutdated = true;
+  state.capabilitiesOutdated = state.loginSent = true;
   const status = await (step.sasl ? authenticate(session, step, step.sasl) : session.run(step));
   if (status.result === 'OK') {
     state.authenticated = true;
@@ -70,7 +70,11 @@ function loginRefused(session: Session, step: Step, status: Status): ImapUrlErro
     if (status.result !== 'NO') {
       return session.refusal(status, 'SERVER_REFUSED', `${host} did not understand the ${by} login.`);
     }
-    if (isServerTrouble(status) || status.code === 'CONTACTADMIN' || says(status, [step], NOT_NOW)) {
+    if (
+      isServerTrouble(status) ||
+      status.code === 'CONTACTADMIN' ||
+      says(session.connection.words(status.text), [step], NOT_NOW)
+    ) {
       return session.refusal(status, 'SERVER_REFUSED', `${host} takes no login now; try again later.`);
     }
   }

@@ -3,9 +3,12 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Step } from '../plan/step.js';
 
-/** Whether the server's words have a phrase, unless they may just echo it from a command, which a URL controls. */
-export function says(status: Status, sent: readonly Step[], phrase: RegExp): boolean {
-  return phrase.test(status.text) && !sent.some(({ text }) => phrase.test(text));
+/**
+ * Whether the server's words have a phrase, unless they may just echo it from a command, which a URL controls. A step's
+ * text hides its secrets, so `words` must be without them too.
+ */
+export function says(words: string, sent: readonly Step[], phrase: RegExp): boolean {
+  return phrase.test(words) && !sent.some(({ text }) => phrase.test(text));
 }
 
 export function referralIn(status: Status): string | undefined {
@@ -29,20 +32,19 @@ export function accountRefusal(
   status: Status,
   sent: readonly Step[],
   loggedIn: boolean,
-  words: () => string,
+  words: string,
 ): ImapUrlError | undefined {
   // Exchange throttles with a time to wait.
-  const backoff = says(status, sent, /backoff/i) && /backoff time\W*(\d+)/i.exec(status.text)?.[1];
-  if (backoff) return throttled(Math.min(Number(backoff), LIMITS.backoff), words());
+  const backoff = says(words, sent, /backoff/i) && /backoff time\W*(\d+)/i.exec(words)?.[1];
+  if (backoff) return throttled(Math.min(Number(backoff), LIMITS.backoff), words);
   // Exchange accepts some logins that have no mailbox behind them, and says so at the next command.
-  if (says(status, sent, /authenticated but not connected/i)) {
-    return new ImapUrlError('AUTH_FAILED', 'The login leads to no mailbox; check the user.', { serverText: words() });
+  if (says(words, sent, /authenticated but not connected/i)) {
+    return new ImapUrlError('AUTH_FAILED', 'The login leads to no mailbox; check the user.', { serverText: words });
   }
-  const expired =
-    ['EXPIRED', 'AUTHENTICATIONFAILED'].includes(status.code) || says(status, sent, /AccessTokenExpired/i);
+  const expired = ['EXPIRED', 'AUTHENTICATIONFAILED'].includes(status.code) || says(words, sent, /AccessTokenExpired/i);
   if (!loggedIn || !expired) return undefined;
   // Only a new login can tell whether the secret is still good.
-  return new ImapUrlError('CONNECTION_LOST', 'The server has ended the login; try again.', { serverText: words() });
+  return new ImapUrlError('CONNECTION_LOST', 'The server has ended the login; try again.', { serverText: words });
 }
 
 export function throttled(retryAfter: number, serverText: string | undefined): ImapUrlError {

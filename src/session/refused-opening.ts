@@ -44,7 +44,7 @@ export async function mendOpening(session: Session, mailbox: string, sent: Step,
   const isThere = reply.mailboxes.has(mailbox) || (reply.mailboxes.size > 0 && !/[*%]/.test(listing.step.text));
   if (!isThere) throw session.refusal(status, 'MAILBOX_NOT_FOUND', missing);
 
-  state.refusesExamine = !triedSelect && (status.result === 'BAD' || says(status, [sent], UNKNOWN_COMMAND));
+  state.refusesExamine = !triedSelect && (status.result === 'BAD' || says(status.text, [sent], UNKNOWN_COMMAND));
   if (spelling !== spellingOf(state, mailbox)) state.refusesExamine = false;
   else if (!identifies && !state.refusesExamine) throw refused();
 }

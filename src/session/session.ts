@@ -134,8 +134,8 @@ export class Session {
   }
 
   #refused(status: Status): void {
-    const words = (): string => this.connection.words(status.text);
-    if (status.tag !== '*') this.log('debug', { result: status.result, serverText: words() }, 'imap refusal');
+    const words = this.connection.words(status.text);
+    if (status.tag !== '*') this.log('debug', { result: status.result, serverText: words }, 'imap refusal');
     const sent = [...this.#flights].flatMap(({ steps }) => steps);
     const refusal = accountRefusal(status, sent, this.state.authenticated, words);
     for (const flight of this.#flights) flight.refusal ??= refusal;

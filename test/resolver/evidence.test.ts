@@ -54,3 +54,14 @@ test.each(['""', 'NIL'])('%s for a part that has a size is not an empty part', a
   const server = await refusing(1, () => [`* 1 FETCH (UID 5 BODY[1] ${value})`, '$ OK']);
   await failure(server.resolve('/INBOX/;UID=5/;SECTION=1'), 'SERVER_REFUSED', /gives nothing for BODY.PEEK\[1\]/);
 });
+
+test('nothing for the header of a message that has a size is not an empty header', async () => {
+  const server = await refusing('HEADER', () => ['* 1 FETCH (UID 5 BODY[HEADER] "")', '$ OK']);
+  await failure(server.resolve('/INBOX/;UID=5/;SECTION=HEADER'), 'SERVER_REFUSED', /gives nothing/);
+});
+
+test('nothing for a range within the size is not an empty range', async () => {
+  const cut = (body, offset, length) => (offset === 0 ? body.substr(0, length) : '');
+  const server = await scripted((line) => rangeReply(line, 'Hello there', { cut }));
+  expect(String(await server.resolve('/INBOX/;UID=5/;PARTIAL=6.3'))).toBe('the');
+});

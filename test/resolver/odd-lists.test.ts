@@ -78,6 +78,13 @@ describe.each([{}, { limit: 50 }])('with %j', (options) => {
     expect(entries[1].envelope).toMatchObject({ subject: 'header 2', from: [{ name: '', address: 'al@a.test' }] });
   });
 
+  test('a message with a broken ENVELOPE whose headers are refused too is listed without an envelope', async () => {
+    const server = await mailbox(1, {
+      row: (_, line) => (line.includes('ENVELOPE') ? '(NIL "short")' : ['$ NO Failure']),
+    });
+    expect(await server.list(options)).toEqual([expect.objectContaining({ uid: 1, size: 9, envelope: {} })]);
+  });
+
   test.each([1, 50])('a server that refuses all of %i messages gives an error, not an empty list', async (count) => {
     const server = await mailbox(count, { row: () => ['$ NO Server Unavailable. 15'] });
     await failure(server.list(options), 'SERVER_REFUSED', /Server Unavailable/);

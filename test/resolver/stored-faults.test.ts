@@ -10,18 +10,22 @@ test.each([
   ['application/octet-stream', 'binary', 3],
   ['application/octet-stream', 'binary', 5_000_000],
   ['application/octet-stream', '8bit', 3],
+  ['text/plain', 'binary', 4, 'A\xc3\0B'],
   ['text/plain; charset=utf-16le', '8bit', 4],
-])('NUL in a part of type %s and encoding %s, of %i bytes, comes back as NUL', async (type, encoding, size) => {
-  const content = Buffer.alloc(size, 'A\0B');
-  const head = `MIME-Version: 1.0\r\nContent-Type: ${type}\r\nContent-Transfer-Encoding: ${encoding}\r\n\r\n`;
-  const url = `${await suite.server.append('INBOX', Buffer.concat([Buffer.from(head), content]))}/;SECTION=1`;
-  const { resolve, stream, fetch } = suite.resolver;
-  expect((await resolve(url, { decode: true })).equals(content)).toBe(true);
-  expect((await readAll(stream(url, { decode: true }))).equals(content)).toBe(true);
-  expect(Buffer.from(await (await fetch(url, { headers: { range: 'bytes=1-2' } })).arrayBuffer())).toEqual(
-    content.subarray(1, 3),
-  );
-});
+])(
+  'NUL in a part of type %s and encoding %s, of %i bytes, comes back as NUL',
+  async (type, encoding, size, pattern = 'A\0B') => {
+    const content = Buffer.alloc(size, pattern, 'latin1');
+    const head = `MIME-Version: 1.0\r\nContent-Type: ${type}\r\nContent-Transfer-Encoding: ${encoding}\r\n\r\n`;
+    const url = `${await suite.server.append('INBOX', Buffer.concat([Buffer.from(head), content]))}/;SECTION=1`;
+    const { resolve, stream, fetch } = suite.resolver;
+    expect((await resolve(url, { decode: true })).equals(content)).toBe(true);
+    expect((await readAll(stream(url, { decode: true }))).equals(content)).toBe(true);
+    expect(Buffer.from(await (await fetch(url, { headers: { range: 'bytes=1-2' } })).arrayBuffer())).toEqual(
+      content.subarray(1, 3),
+    );
+  },
+);
 
 describe('on Maildir', () => {
   const maildir = useServer({ kind: 'dovecot', fixtures: false, config: 'mail_location = maildir:~/mail:LAYOUT=fs' });

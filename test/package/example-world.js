@@ -1,14 +1,18 @@
+import { connect } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
 import * as internal from '#testing-internals';
 import { fixture, plainMessage } from '../support/messages.js';
+import { listen } from '../support/proxy.js';
 import { dovecotFeatures } from '../support/servers/dovecot-features.js';
 import { ensureMailbox, multiAppend, withSession } from '../support/servers/imap-session.js';
 
 const HOSTS = ['mail.example.org', 'imap.example.com'];
 const PASSWORD = 'pass';
 
-/** Starts the Dovecot that the examples speak of, and gives the environment that leads a program of `project` to it. */
-export async function startExampleWorld(sandbox, project) {
+/** Starts the servers that the examples speak of. `env` leads a program of `project` to them. */
+export async function startExampleWorld(project) {
+  const sandbox = new internal.Sandbox();
   const certificate = await internal.createCertificate(sandbox, HOSTS);
   const config = ({ version }) => `${dovecotFeatures[version].urlauth(993)}\nimap_urlauth_host = ${HOSTS[0]}`;
   const users = { joe: PASSWORD, fred: PASSWORD, alice: PASSWORD };
@@ -24,11 +28,20 @@ export async function startExampleWorld(sandbox, project) {
   await fill('joe', ['INBOX', 'Archive', 'Drafts', 'Sent']);
   await fill('anonymous', ['announce']);
 
-  return {
+  const proxy = await listen((client, track) =>
+    client.once('data', () => {
+      client.write('HTTP/1.1 200 OK\r\n\r\n');
+      pipeline(client, track(connect(tlsPort, '127.0.0.1')), client, () => {});
+    }),
+  );
+
+  const env = {
+    MAIL_PROXY: `http://127.0.0.1:${proxy.port}`,
     ...Object.fromEntries(['PASSWORD', 'JOE', 'FRED', 'IMAP_URL_PASSWORD'].map((name) => [name, PASSWORD])),
     EXAMPLE_WORLD: JSON.stringify({ hosts: HOSTS, ports: { 143: port, 993: tlsPort, 31143: port } }),
     NODE_EXTRA_CA_CERTS: certificate.certFile,
     NODE_OPTIONS: `--require ${JSON.stringify(join(project, 'loopback-only.cjs'))}`,
     PATH: `${join(project, 'node_modules/.bin')}:${process.env.PATH}`,
   };
+  return { env, stop: () => Promise.all([proxy.stop(), sandbox.remove()]) };
 }

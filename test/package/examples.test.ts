@@ -1,6 +1,5 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import * as internal from '#testing-internals';
 import { transform } from 'esbuild';
 import { afterAll, beforeAll, expect, inject, test } from 'vitest';
 import { startExampleWorld } from './example-world.js';
@@ -24,9 +23,9 @@ const isTest = ({ code }) => code.includes("from 'vitest'");
 const programs = all.filter(({ language }) => ['ts', 'js'].includes(language));
 const commands = all.filter(({ language, code }) => language === 'sh' && /(?:^|[|(] *)imap-url /m.test(code));
 
-let sandbox, env;
-beforeAll(async () => (env = await startExampleWorld((sandbox = new internal.Sandbox()), project)));
-afterAll(() => sandbox.remove());
+let env, stop;
+beforeAll(async () => ({ env, stop } = await startExampleWorld(project)));
+afterAll(() => stop?.());
 
 test('the pages have examples of each kind', () => {
   for (const kind of [programs, programs.filter(isTest), commands]) expect(kind).not.toEqual([]);

@@ -37,6 +37,20 @@ export class Watchdog {
   }
 }
 
+/** A timer for a point in time, which keeps no process alive. */
+export class Alarm {
+  #timer?: NodeJS.Timeout;
+
+  constructor(private readonly ring: () => void) {}
+
+  /** By `performance.now()`, in place of any earlier time. Infinity stands for never. */
+  set(time: number): void {
+    clearTimeout(this.#timer);
+    const delay = Math.min(Math.max(0, Math.ceil(time - performance.now())), MAX_DELAY);
+    this.#timer = time < Infinity ? setTimeout(this.ring, delay).unref() : undefined;
+  }
+}
+
 export function timedOut(timeout: number, waitingFor: string): ImapUrlError {
   return new ImapUrlError('TIMEOUT', `No progress in ${timeout} ms of waiting for ${waitingFor}`, {
     remedy: 'timeout',

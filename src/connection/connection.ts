@@ -116,7 +116,7 @@ export class Connection {
     if (this.failure) return this.failure;
     this.failure = reason;
     this.#client?.close();
-    this.#dialling?.abort();
+    this.#dialling?.abort(reason);
     this.#socket?.destroy();
     this.#handshake?.reject(reason);
     this.#pipeline.fail(reason);

@@ -12,6 +12,8 @@ export interface Reader {
   untagged?(line: Data | Status): boolean;
   /** Answers a SASL challenge with the next line. */
   challenge?(text: string): Promise<string>;
+  /** Every earlier command has ended. */
+  first?(): void;
   done?(status: Status): void;
 }
 
@@ -33,10 +35,6 @@ export class Pipeline {
   /** The command that has announced a literal, and may not go on until the server says so. */
   #paused?: PendingCommand;
 
-  get isEmpty(): boolean {
-    return this.#commands.length === 0;
-  }
-
   /** Several commands may share one. */
   get readers(): Set<Reader> {
     return new Set(this.#commands.map(({ reader }) => reader));
@@ -48,7 +46,7 @@ export class Pipeline {
   }
 
   add(command: PendingCommand): void {
-    this.#commands.push(command);
+    if (this.#commands.push(command) === 1) command.reader.first?.();
   }
 
   /** Takes all the lines that may go out now. */
@@ -90,6 +88,7 @@ export class Pipeline {
     this.#commands.splice(index, 1);
     // A literal that the server has turned down is never sent.
     if (this.#paused === command) this.#paused = undefined;
+    if (index === 0) this.#commands[0]?.reader.first?.();
     command.resolve(status);
     return true;
   }

@@ -19,17 +19,26 @@ export interface Work {
   usesPositions?: boolean;
 }
 
+/** From this many messages on, opening a Maildir takes several times as long as a fetch. */
+const LARGE_MAILBOX = 1000;
+
 /**
- * The flight for work in a mailbox, which must answer as it would on a connection made at `since`.
+ * Whether NOOP is to check the open mailbox, in place of EXAMINE.
  *
- * NOOP is check enough only on a server that tracks the changes to its mailboxes, as CONDSTORE (RFC 7162) requires.
- * Others go on serving from a mailbox that is gone, or from its successor, and tell nothing until it is opened again.
+ * It is check enough only on a server that tracks the changes to its mailboxes, as CONDSTORE (RFC 7162) requires. Others
+ * go on serving from a mailbox that is gone, or from its successor. And it is used only where it saves much: when a
+ * client goes on in a dbox mailbox that was made anew, Dovecot 2.3 discards the index of the new one.
  */
+export function checksByNoop(state: ConnectionState): boolean {
+  return offers(state, 'CONDSTORE') && (state.selection?.exists ?? 0) >= LARGE_MAILBOX;
+}
+
+/** The flight for work in a mailbox, which must answer as it would on a connection made at `since`. */
 export function planFlight(state: ConnectionState, mailbox: string, since: number, work: Work): Flight {
   const { steps, usesPositions } = work;
   const open = state.selection?.mailbox === mailbox ? state.selection : undefined;
   if (open && open.checkedAt >= since) return { steps: [...steps] };
-  if (open && offers(state, 'CONDSTORE')) {
+  if (open && checksByNoop(state)) {
     const check = step('NOOP');
     return { check, steps: usesPositions ? [...steps, check] : [check, ...steps] };
   }

@@ -8,6 +8,8 @@ export interface Selection {
   /** The number of messages. */
   exists: number;
   uidValidity?: number;
+  /** As it was when the mailbox was opened. */
+  uidNext?: number;
   /** How often the server has told of new mail, of changed flags or of expunges, and how often of the last. */
   changes: number;
   expunges: number;

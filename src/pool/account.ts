@@ -1,6 +1,6 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
 import { isThrottle } from '../session/refusals.js';
-import { MAX_DELAY } from '../waiting.js';
+import { Alarm } from '../waiting.js';
 import { Admission } from './admission.js';
 import { Batch, type BatchResult } from './batch.js';
 import type { Capacity } from './capacity.js';
@@ -36,7 +36,7 @@ export class Account implements QueueOwner {
   /** The queues that have jobs, least recently served first. */
   readonly #waiting = new Set<JobQueue>();
   #progressAt = -Infinity;
-  #alarm?: NodeJS.Timeout;
+  readonly #alarm = new Alarm(() => this.pool.schedule(this));
 
   constructor(
     readonly key: string,
@@ -89,11 +89,10 @@ export class Account implements QueueOwner {
     const wanting = this.#admission.next(this.#waiting, now);
     this.pool.capacity.want(this, wanting && (wanting.connections.size === 0 ? 'first' : 'more'));
 
-    clearTimeout(this.#alarm);
     if (this.queues.size === 0) next = this.health.forgettableAt;
-    if (this.queues.size === 0 && next <= now) return this.pool.forget(this);
-    if (next === Infinity) return;
-    this.#alarm = setTimeout(() => this.pool.schedule(this), Math.min(Math.ceil(next - now), MAX_DELAY)).unref();
+    const isOver = this.queues.size === 0 && next <= now;
+    this.#alarm.set(isOver ? Infinity : next);
+    if (isOver) this.pool.forget(this);
   }
 
   /** The pool has room for one connection. */
@@ -106,7 +105,7 @@ export class Account implements QueueOwner {
   close(reason: ImapUrlError): void {
     for (const queue of this.#waiting) queue.fail(reason);
     for (const connection of this.#connections) connection.close();
-    clearTimeout(this.#alarm);
+    this.#alarm.set(Infinity);
   }
 
   #serveIdle(queue: JobQueue, now: number): void {

@@ -1,5 +1,8 @@
 import type { PooledConnection } from './pooled-connection.js';
 
+/** A connection that has been idle for less is likely to be used again, and is not closed just to speed another account up. */
+const UNWANTED_AFTER = 1000;
+
 /** A line that is taken from the front in constant time. A new iterator of a Set steps over all that has left it. */
 class Line<Member> extends Set<Member> {
   #cursor = this.values();
@@ -58,18 +61,26 @@ export class Capacity<Account> {
     if (what) this.#lines[what].add(account);
   }
 
-  /** Has accounts dial in their turn, for as long as there is room or an idle connection to close. */
-  admit(dial: (account: Account) => void): void {
-    while (!this.isFull || this.idle.size > 0) {
-      const line = this.#lines.first.size > 0 ? this.#lines.first : this.#lines.more;
-      const account = line.next();
-      if (!account) break;
-      const [longestIdle] = this.idle;
-      if (this.isFull) longestIdle?.close();
+  /** Has accounts dial in their turn, while there is room or an idle connection to close. Gives the time to look again. */
+  admit(dial: (account: Account) => void): number {
+    const { first, more } = this.#lines;
+    let next = Infinity;
+    for (let line; (line = first.size > 0 ? first : more).size > 0;) {
+      if (this.isFull) {
+        const [longestIdle] = this.idle;
+        const unwantedAt = (longestIdle?.idleSince ?? Infinity) + (line === first ? 0 : UNWANTED_AFTER);
+        if (unwantedAt > performance.now()) {
+          next = unwantedAt;
+          break;
+        }
+        longestIdle?.close();
+      }
+      const account = line.next() as Account;
       dial(account);
       line.delete(account);
     }
     this.#newcomers.clear();
+    return next;
   }
 
   remove(connection: PooledConnection): void {

@@ -1,5 +1,6 @@
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
+import { Alarm } from '../waiting.js';
 import { Account, type AccountLimits, type AccountOwner } from './account.js';
 import { Capacity } from './capacity.js';
 import { type Call, type Fetch, Job, type Task, type Visit } from './job.js';
@@ -25,6 +26,7 @@ export class Pool implements AccountOwner {
   readonly capacity: Capacity<Account>;
   readonly #accounts = new Map<string, Account>();
   readonly #changed = new Set<Account>();
+  readonly #alarm = new Alarm(() => this.#dispatch());
   #queued = 0;
   #scheduled = false;
   #closed = false;
@@ -73,6 +75,7 @@ export class Pool implements AccountOwner {
     this.#closed = true;
     for (const account of this.#accounts.values()) account.close(resolverClosed());
     this.#accounts.clear();
+    this.#alarm.set(Infinity);
   }
 
   enqueue(route: Route, job: Job): void {
@@ -104,7 +107,7 @@ export class Pool implements AccountOwner {
     this.#changed.clear();
     if (this.#closed) return;
     for (const account of changed) account.dispatch();
-    this.capacity.admit((account) => account.dial());
+    this.#alarm.set(this.capacity.admit((account) => account.dial()));
   }
 }
 

@@ -61,7 +61,7 @@ export class PooledConnection {
   /** Whether it is working for this visit alone, and more of that could go out behind it now. */
   canPipeline(visit: Visit, mailbox: string): boolean {
     const works = [...this.batches].some(({ jobs }) => jobs.length === 1 && jobs[0]?.visit === visit);
-    return works && !this.isExpired && MailboxSession.staysOpen(this.session, mailbox);
+    return works && !this.isExpired && this.session.state.selection?.mailbox === mailbox;
   }
 
   rest(idleTimeout: number): void {

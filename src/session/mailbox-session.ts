@@ -2,9 +2,9 @@ import type { Status } from '../connection/lines.js';
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import { type Flight, planFlight, type Work } from '../plan/flight.js';
+import { checksByNoop, type Flight, planFlight, type Work } from '../plan/flight.js';
 import { planSelect } from '../plan/mailbox.js';
-import { offers, type Selection } from '../plan/state.js';
+import type { Selection } from '../plan/state.js';
 import { mendOpening } from './refused-opening.js';
 import { Opening, staleUrl } from './selection.js';
 import type { Session } from './session.js';
@@ -50,20 +50,10 @@ export class MailboxSession {
     readonly need: MailboxNeed,
   ) {}
 
-  /** Whether more work for the mailbox can go out now without opening it again, under the work that is in flight. */
-  static staysOpen({ state }: Session, mailbox: string): boolean {
-    const { selection } = state;
-    if (selection?.mailbox !== mailbox || selection.doubtful || selection.replaced) return false;
-    const now = performance.now();
-    return offers(state, 'CONDSTORE')
-      ? now - selection.openedAt < LIMITS.selectionLifetime - CHECK_LIFETIME
-      : now - selection.checkedAt < CHECK_LIFETIME / 2;
-  }
-
   /** Opens the open mailbox again, for no call. */
   static renew(session: Session): void {
     const { state } = session;
-    if (!state.selection || !offers(state, 'CONDSTORE')) return;
+    if (!state.selection || !checksByNoop(state)) return;
     const { mailbox } = state.selection;
     const done = (): void => void (session.renewal = undefined);
     session.loggers = new Set();
@@ -83,7 +73,7 @@ export class MailboxSession {
     if (this.session.renewal) await this.session.renewal;
     for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
       this.#dropIfOutdated();
-      const query = make(state.selection?.exists ?? 0);
+      const query = make(state.selection?.mailbox === mailbox ? state.selection.exists : 0);
       if (await this.#fly(planFlight(state, mailbox, since, query), query)) return query;
     }
     throw new ImapUrlError('STALE_URL', "The mailbox's UIDVALIDITY keeps changing; list the mailbox again.");
@@ -102,12 +92,17 @@ export class MailboxSession {
   }
 
   #dropIfOutdated(): void {
-    const { since, uidValidity } = this.need;
-    const open = this.#trusted();
-    const expired = open && open.openedAt < Math.min(since, performance.now() - LIMITS.selectionLifetime);
-    const stale = open && staleUrl(open, uidValidity);
-    if (stale && open.openedAt >= since) throw stale;
-    if (!open || expired || stale) this.session.state.selection = undefined;
+    const { state } = this.session;
+    const { mailbox, since, uidValidity } = this.need;
+    const open = state.selection;
+    if (open?.mailbox !== mailbox) return;
+    const expired = open.openedAt < Math.min(since, performance.now() - LIMITS.selectionLifetime);
+    const stale = staleUrl(open, uidValidity);
+    if (stale && open.openedAt >= since && !open.replaced) throw stale;
+    if (!expired && !stale && this.#isSound(open)) return;
+    // What it might still tell goes unheard, so work that is under way cannot rely on it either.
+    open.doubtful = true;
+    state.selection = undefined;
   }
 
   /** Says whether the query's reply stands. */
@@ -125,14 +120,16 @@ export class MailboxSession {
       statuses = await session.send(commands);
     } catch (error) {
       // What a check finds comes after the data, so an unfinished one vouches for nothing.
-      if (check || this.#trusted() !== selection) throw error;
-      this.#confirm(selection);
+      if (!check && (!opening || opening.succeeded) && this.#isSound(selection)) this.#confirm(selection);
       throw error;
     }
     const [first] = statuses;
-    if (open && first && first.result !== 'OK') await mendOpening(session, need.mailbox, open, first);
+    if (open && first && first.result !== 'OK') {
+      await mendOpening(session, need.mailbox, open, first);
+      return false;
+    }
     if (statuses.some(({ result }) => result !== 'OK')) selection.doubtful = true;
-    if (this.#trusted() !== selection) return false;
+    if (!this.#isSound(selection)) return false;
 
     this.#confirm(selection);
     if (!check) return !defersWork;
@@ -147,10 +144,8 @@ export class MailboxSession {
     this.selection = selection;
   }
 
-  /** The open mailbox, if it is the one that is needed and nothing speaks against it. */
-  #trusted(): Selection | undefined {
-    const { selection } = this.session.state;
-    if (selection?.mailbox !== this.need.mailbox || selection.replaced) return undefined;
-    return selection.doubtful && selection.openedAt < this.need.since ? undefined : selection;
+  /** Whether nothing speaks against a selection. Work pipelined behind ours may have replaced it by now. */
+  #isSound({ replaced, doubtful, openedAt }: Selection): boolean {
+    return !replaced && !(doubtful && openedAt < this.need.since);
   }
 }

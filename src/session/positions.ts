@@ -37,19 +37,21 @@ async function rowsAt(
 }
 
 /**
- * The rows of a page, as from `rowsAt`. Positions cannot be asked for until the mailbox is open, but UIDs can: a page
- * that the connection has seen before is most likely the same messages, and perhaps some new ones.
+ * The rows of a page, as from `rowsAt`. Positions cannot be asked for until the mailbox is open, but UIDs can, so those
+ * are guessed, and the reply shows whether they were right.
  */
 export async function pageRows(
   mailbox: MailboxSession,
   { name, choose }: Page,
   items: readonly FetchItem[],
 ): Promise<Map<number, Row> | undefined> {
-  const pages = (mailbox.session.state.pages ??= new Map<string, number[]>());
+  const { state } = mailbox.session;
+  const pages = (state.pages ??= new Map<string, number[]>());
   const key = `${name} ${mailbox.need.mailbox}`;
-  const last = pages.get(key);
+  const open = state.selection?.mailbox === mailbox.need.mailbox ? state.selection : undefined;
+  const likely = pages.get(key) ?? (open && likelyUids(open, choose(open.exists)));
   pages.delete(key);
-  const guessed = last && mailbox.mustOpen ? await guessRows(mailbox, last, choose, items) : undefined;
+  const guessed = likely?.length && mailbox.mustOpen ? await guessRows(mailbox, likely, choose, items) : undefined;
   const rows = guessed ?? (await rowsAt(mailbox, choose, items));
   if (rows?.size) pages.set(key, [...rows.keys()]);
   const [oldest = ''] = pages.keys();
@@ -57,20 +59,31 @@ export async function pageRows(
   return rows;
 }
 
+/** A UID is its position plus some of the mailbox's gaps, and new mail has few of those. At most twice too many. */
+function likelyUids({ exists, uidNext = 0 }: Selection, { first, last }: Positions): number[] {
+  const count = last - first + 1;
+  const gaps = uidNext - 1 - exists;
+  if (count <= 0 || gaps < 0 || (gaps > count && last < exists)) return [];
+  return upTo(last + gaps, count + Math.min(gaps, count));
+}
+
 async function guessRows(
   mailbox: MailboxSession,
-  last: number[],
+  likely: number[],
   choose: ChoosePositions,
   items: readonly FetchItem[],
 ): Promise<Map<number, Row> | undefined> {
-  const highest = Math.max(...last);
-  const newer = Array.from({ length: Math.min(NEW_MESSAGES, MAX_NUMBER - highest) }, (_, index) => highest + 1 + index);
-  const { rows, positions } = await mailbox.ask(() => new FetchReply(new Set([...last, ...newer]), items));
+  const newer = upTo(Math.min(Math.max(...likely) + NEW_MESSAGES, MAX_NUMBER), NEW_MESSAGES);
+  const { rows, positions } = await mailbox.ask(() => new FetchReply(new Set([...likely, ...newer]), items));
   const { exists, changes } = mailbox.selection as Selection;
   const wanted = choose(exists);
   const isWanted = (position = 0): boolean => position >= wanted.first && position <= wanted.last;
   const page = new Map([...rows].filter(([uid]) => isWanted(positions.get(uid))));
   return changes === 0 && page.size === wanted.last - wanted.first + 1 ? page : undefined;
+}
+
+function upTo(last: number, count: number): number[] {
+  return Array.from({ length: count }, (_, index) => last - index);
 }
 
 /** The UIDs of the messages at some positions, ascending. GNU Mailutils takes positions in a search for UIDs. */

@@ -9,6 +9,7 @@ export class Opening implements Reader {
   readonly barrier = true;
   readonly contentBytes = 0;
   readonly selection: Selection;
+  succeeded = false;
 
   constructor(
     private readonly state: ConnectionState,
@@ -16,21 +17,26 @@ export class Opening implements Reader {
   ) {
     const now = performance.now();
     this.selection = { mailbox, openedAt: now, checkedAt: now, exists: 0, changes: 0, expunges: 0, doubtful: false };
-    // Even where a failed EXAMINE leaves the last mailbox open, nothing that comes from it is wanted.
-    state.selection = undefined;
+  }
+
+  /** Even where a failed EXAMINE leaves the last mailbox open, nothing that comes from it is wanted. */
+  first(): void {
+    this.state.selection = undefined;
   }
 
   untagged(line: Data | Status): boolean {
     if (line.kind === 'data' && line.name === 'EXISTS') this.selection.exists = line.number ?? 0;
-    if (line.kind === 'status' && line.code === 'UIDVALIDITY') {
-      const value = Number(line.codeData);
-      if (Number.isInteger(value) && value >= 1 && value <= MAX_NUMBER) this.selection.uidValidity = value;
+    const value = line.kind === 'status' ? Number(line.codeData) : NaN;
+    if (line.kind === 'status' && Number.isInteger(value) && value >= 1 && value <= MAX_NUMBER) {
+      if (line.code === 'UIDVALIDITY') this.selection.uidValidity = value;
+      if (line.code === 'UIDNEXT') this.selection.uidNext = value;
     }
     return false;
   }
 
   done(status: Status): void {
-    if (status.result === 'OK') this.state.selection = this.selection;
+    this.succeeded = status.result === 'OK';
+    this.state.selection = this.succeeded ? this.selection : undefined;
   }
 }
 
@@ -45,8 +51,8 @@ export function noteChange(selection: Selection, line: Data | Status): void {
     selection.exists = Math.max(0, selection.exists - 1);
     selection.expunges++;
     selection.changes++;
-    // It stands for any number of messages, and is never due, since we do not enable QRESYNC.
-    if (line.name === 'VANISHED') selection.doubtful = true;
+    // Cyrus tells of a deleted mailbox by expunging all of it. VANISHED stands for any number of messages.
+    if (selection.exists === 0 || line.name === 'VANISHED') selection.doubtful = true;
   } else if (line.name === 'EXISTS' && line.number !== selection.exists) {
     selection.exists = line.number ?? 0;
     selection.changes++;

@@ -1,4 +1,4 @@
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { failure, useServer } from '../support/suite.js';
 
@@ -45,7 +45,9 @@ describe('a reused connection answers as a new one would, after another client',
   });
 });
 
-describe('an open mailbox', () => {
+describe('a large open mailbox', () => {
+  const message = () => `${suite.server.url}/large/;UID=20`;
+  beforeAll(() => suite.server.bulk('alice', 'large', 1000, () => plainMessage('a')));
   const examines = () => suite.proxy.commands().filter((command) => command.startsWith('EXAMINE')).length;
 
   /** Opens one, and gives the function that moves the clock on and makes a call. */
@@ -54,9 +56,9 @@ describe('an open mailbox', () => {
     let ahead = 0;
     const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + ahead);
     onTestFinished(() => clock.mockRestore());
-    await suite.resolver.resolve(council('alice'));
+    await suite.resolver.resolve(message());
     suite.proxy.reset();
-    return (seconds) => ((ahead += 1000 * seconds), suite.resolver.resolve(council('alice')));
+    return (seconds) => ((ahead += 1000 * seconds), suite.resolver.resolve(message()));
   }
 
   test('is opened again once it is a minute old, in the round trip of the call', async () => {
@@ -72,7 +74,7 @@ describe('an open mailbox', () => {
     expect(examines()).toBe(0);
     await vi.waitFor(() => expect(examines()).toBe(1), 10_000);
     await callAfter(31);
-    expect(suite.proxy.commands().slice(-3)).toEqual(['EXAMINE gray-council', 'NOOP', 'UID FETCH 20 BODY.PEEK[]']);
+    expect(suite.proxy.commands().slice(-3)).toEqual(['EXAMINE large', 'NOOP', 'UID FETCH 20 BODY.PEEK[]']);
   });
 
   test('is opened again for each call on a server that does not track changes', async () => {

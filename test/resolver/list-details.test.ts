@@ -68,7 +68,7 @@ describe.each([
   test('a count takes one round trip, and the matches are sent only where they have to be', async () => {
     const { count } = suite.resolver;
     expect(await warm('sorted', () => count(at('sorted')))).toEqual([4, 1]);
-    expect(suite.proxy.commands()).toEqual(['NOOP']);
+    expect(suite.proxy.commands()).toEqual(['EXAMINE sorted']);
     expect(await warm('sorted', () => count(at('sorted?UNSEEN')))).toEqual([3, 1]);
     expect(suite.proxy.commands().at(-1)).toBe(extended ? 'UID SEARCH RETURN (COUNT) UNSEEN' : 'UID SEARCH UNSEEN');
     expect([await count(at('sorted?SUBJECT%20%22%C3%A9%22')), await count(at('previews'))]).toEqual([0, 50]);

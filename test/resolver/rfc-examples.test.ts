@@ -44,7 +44,7 @@ test('the section example, and the relative section that it holds', async () => 
     expect.stringMatching(/^AUTHENTICATE PLAIN /),
     'EXAMINE gray-council',
     'UID FETCH 20 BODY.PEEK[1.2]',
-    'NOOP',
+    'EXAMINE gray-council',
     'UID FETCH 20 BODY.PEEK[1.4]',
   ]);
 });

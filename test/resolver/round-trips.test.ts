@@ -3,6 +3,8 @@ import { attachmentMessage, fixture, plainMessage } from '../support/messages.js
 import { readAll, toArray, useServer } from '../support/suite.js';
 
 const suite = useServer({ fixtures: false });
+/** A large mailbox is checked by NOOP, and a small one by EXAMINE. */
+const SIZES = { large: 1000, small: 120 };
 const ATTACHMENT = attachmentMessage(2_000_000);
 const SMALL = attachmentMessage(255 * 1024);
 const at = (rest) => `${suite.server.url}/${rest}`;
@@ -12,7 +14,8 @@ const NEWEST = { order: 'newest', limit: 50 };
 
 beforeAll(async () => {
   const messages = [ATTACHMENT.raw, SMALL.raw, fixture('mime/nested.eml')];
-  await suite.server.bulk('alice', 'mail', 120, (index) => messages[index] ?? plainMessage('plain'));
+  for (const name in SIZES)
+    await suite.server.bulk('alice', name, SIZES[name], (index) => messages[index] ?? plainMessage('plain'));
   await suite.server.bulk('alice', 'other', 1, () => plainMessage('other'));
 });
 
@@ -21,50 +24,51 @@ test('a new connection takes two round trips after the greeting: the login, then
   expect(suite.proxy.roundTrips).toBe(2);
 });
 
-describe('on a warm connection', () => {
+describe.each(Object.entries(SIZES))('on a warm connection with a %s mailbox', (box, size) => {
+  const mail = (rest = '') => at(box + rest);
   test.each([
-    ['a message', 1, async ({ resolve }) => (await resolve(at('mail/;UID=9'))).equals(plainMessage('plain'))],
+    ['a message', 1, async ({ resolve }) => (await resolve(mail('/;UID=9'))).equals(plainMessage('plain'))],
     [
       'the newest 50 summaries',
       1,
-      async () => (await uids(at('mail'), NEWEST)).join() === `${[...Array(50).keys()].map((index) => 120 - index)}`,
+      async () => (await uids(mail(), NEWEST)).join() === `${[...Array(50).keys()].map((index) => size - index)}`,
     ],
     [
       "a search's URLs",
       1,
-      async ({ resolve }) => String(await resolve(at('mail?SUBJECT%20plain'))).split('\n').length === 118,
+      async ({ resolve }) => String(await resolve(mail('?SUBJECT%20plain'))).split('\n').length === size - 2,
     ],
-    ["a search's first page", 2, async () => (await uids(at('mail?SUBJECT%20plain'), NEWEST)).length === 50],
+    ["a search's first page", 2, async () => (await uids(mail('?SUBJECT%20plain'), NEWEST)).length === 50],
     [
       'a decoded part under 256 KiB',
       1,
-      async ({ resolve }) => (await resolve(at('mail/;UID=2/;SECTION=2'), { decode: true })).equals(SMALL.bytes),
+      async ({ resolve }) => (await resolve(mail('/;UID=2/;SECTION=2'), { decode: true })).equals(SMALL.bytes),
     ],
     [
       'the same as a stream',
       1,
-      async ({ stream }) => (await readAll(stream(at('mail/;UID=2/;SECTION=2'), { decode: true }))).equals(SMALL.bytes),
+      async ({ stream }) => (await readAll(stream(mail('/;UID=2/;SECTION=2'), { decode: true }))).equals(SMALL.bytes),
     ],
     [
       'the same as a response',
       1,
-      async ({ fetch }) => (await bytesOf(fetch(at('mail/;UID=2/;SECTION=2')))).equals(SMALL.bytes),
+      async ({ fetch }) => (await bytesOf(fetch(mail('/;UID=2/;SECTION=2')))).equals(SMALL.bytes),
     ],
     [
       'a text part as a response',
       1,
-      async ({ fetch }) => String(await bytesOf(fetch(at('mail/;UID=3/;SECTION=3.1')))) === 'Inner text.',
+      async ({ fetch }) => String(await bytesOf(fetch(mail('/;UID=3/;SECTION=3.1')))) === 'Inner text.',
     ],
     [
       'a whole message as a response',
       1,
-      async ({ fetch }) => (await bytesOf(fetch(at('mail/;UID=9')))).equals(plainMessage('plain')),
+      async ({ fetch }) => (await bytesOf(fetch(mail('/;UID=9')))).equals(plainMessage('plain')),
     ],
     [
       'a 2 MB attachment with its Content-Length',
       2,
       async ({ fetch }) => {
-        const response = await fetch(at('mail/;UID=1/;SECTION=2'));
+        const response = await fetch(mail('/;UID=1/;SECTION=2'));
         return (
           response.headers.get('content-length') === '2000000' && (await bytesOf(response)).equals(ATTACHMENT.bytes)
         );
@@ -74,29 +78,31 @@ describe('on a warm connection', () => {
       'a Range of it',
       3,
       async ({ fetch }) =>
-        (await bytesOf(fetch(at('mail/;UID=1/;SECTION=2'), { headers: { range: 'bytes=1000-1999' } }))).equals(
+        (await bytesOf(fetch(mail('/;UID=1/;SECTION=2'), { headers: { range: 'bytes=1000-1999' } }))).equals(
           ATTACHMENT.bytes.subarray(1000, 2000),
         ),
     ],
-    ['a 2.7 MB stream', 2, async ({ stream }) => (await readAll(stream(at('mail/;UID=1')))).equals(ATTACHMENT.raw)],
+    ['a 2.7 MB stream', 2, async ({ stream }) => (await readAll(stream(mail('/;UID=1')))).equals(ATTACHMENT.raw)],
     [
       'a message in another mailbox',
       1,
       async ({ resolve }) => (await resolve(at('other/;UID=1'))).equals(plainMessage('other')),
     ],
   ])('%s takes %i', async (name, roundTrips, isRight) => {
-    await suite.resolver.resolve(at('mail/;UID=5'));
+    await suite.resolver.resolve(mail('/;UID=5'));
     suite.proxy.reset();
     expect(await isRight(suite.resolver)).toBe(true);
     expect([suite.proxy.roundTrips, suite.proxy.connections]).toEqual([roundTrips, 0]);
-    expect(suite.proxy.wire().includes('EXAMINE')).toBe(name.includes('another mailbox'));
+    expect(suite.proxy.wire().includes('EXAMINE')).toBe(box === 'small' || name.includes('another mailbox'));
   });
+});
 
+describe('on a warm connection', () => {
   test('a command that names positions never follows the check', async () => {
-    await suite.resolver.resolve(at('mail/;UID=5'));
+    await suite.resolver.resolve(at('large/;UID=5'));
     suite.proxy.reset();
-    for (const search of ['1:3', 'UID%201:3']) await suite.resolver.resolve(at(`mail?${search}`));
-    await uids(at('mail'), { limit: 1 });
+    for (const search of ['1:3', 'UID%201:3']) await suite.resolver.resolve(at(`large?${search}`));
+    await uids(at('large'), { limit: 1 });
     expect(suite.proxy.commands().map((command) => command.replace(/ \(.*/, ''))).toEqual([
       ...['UID SEARCH 1:3', 'NOOP', 'NOOP', 'UID SEARCH UID 1:3', 'FETCH 1:1', 'NOOP'],
     ]);
@@ -117,17 +123,23 @@ describe('on a warm connection', () => {
     expect(await revisit()).toEqual([[5, 3], 2]);
   });
 
-  test('a page shows what another client has added, flagged and expunged since the last', async () => {
-    const { name, url } = await suite.mailbox([plainMessage('a'), plainMessage('b')]);
-    expect(await uids(url, NEWEST)).toEqual([3, 2]);
-    await suite.server.append(name, plainMessage('c'));
-    expect(await uids(url, NEWEST)).toEqual([4, 3, 2]);
-    await suite.expunge(name, 3);
-    expect(await uids(url, NEWEST)).toEqual([4, 2]);
-    const admin = await suite.server.admin();
-    await admin.mailboxOpen(name);
-    await admin.messageFlagsAdd('4', ['\\Flagged'], { uid: true });
-    expect((await toArray(suite.resolver.list(url, NEWEST)))[0].flags).toEqual(['\\Flagged']);
-    expect(suite.proxy.connections).toBe(1);
-  });
+  test.each([2, 1001])(
+    'a page of a mailbox of %i shows what another client has added, expunged and flagged',
+    async (size) => {
+      const name = `changing${size}`;
+      const newest = () => toArray(suite.resolver.list(at(name), { order: 'newest', limit: 2 }));
+      const above = async () => (await newest()).map(({ uid }) => uid - size);
+      await suite.server.bulk('alice', name, size, () => plainMessage('a'));
+      expect(await above()).toEqual([0, -1]);
+      await suite.server.append(name, plainMessage('c'));
+      expect(await above()).toEqual([1, 0]);
+      await suite.expunge(name, size);
+      expect(await above()).toEqual([1, -1]);
+      const admin = await suite.server.admin();
+      await admin.mailboxOpen(name);
+      await admin.messageFlagsAdd(`${size + 1}`, ['\\Flagged'], { uid: true });
+      expect((await newest())[0].flags).toEqual(['\\Flagged']);
+      expect(suite.proxy.connections).toBe(1);
+    },
+  );
 });

@@ -8,15 +8,8 @@ import { run, typeCheck, write } from './project.js';
 
 const { fromTarball: project } = inject('installed');
 
-/** Examples with these words are only type-checked, and parsed by this Node. */
-const NOT_RUN = [
-  // It needs a container engine.
-  "from 'testcontainers'",
-  // No server knows this mechanism.
-  'X-TICKET',
-  // Dovecot 2.3 serves a signed URL only to its owner. test/interop/urlauth.test.ts makes these calls on Cyrus.
-  "'user+fred'",
-];
+/** This example needs a container engine, so it is only type-checked, and parsed by this Node. */
+const NOT_RUN = "from 'testcontainers'";
 
 const all = examples();
 const isTest = ({ code }) => code.includes("from 'vitest'");
@@ -37,7 +30,7 @@ test('every TypeScript example type-checks', async () => {
 });
 
 for (const { name, code } of programs.filter((example) => !isTest(example))) {
-  const flags = NOT_RUN.some((words) => code.includes(words)) ? ['--check'] : [];
+  const flags = code.includes(NOT_RUN) ? ['--check'] : [];
   test(`the program at ${name} ${flags.length > 0 ? 'parses' : 'runs'}`, async () => {
     // Only the types are taken out, so syntax that this Node lacks stays in.
     const { code: script } = await transform(code, { loader: 'ts', target: 'esnext' });

@@ -1,10 +1,10 @@
-/** The reader loads the decoders, so it is itself loaded on first need. */
-
+import { leavingNothing } from '../resolver/detach.js';
 import type { Target } from '../resolver/target.js';
 import { readSettings } from './settings.js';
 import type { ImapMessage, ReadOptions } from './types.js';
 
-export async function read(target: Target, options?: ReadOptions): Promise<ImapMessage> {
+/** The reader loads the decoders, so it is itself loaded on first need. */
+export function read(target: Target, options?: ReadOptions): Promise<ImapMessage> {
   const settings = readSettings(options);
-  return (await import('./read.js')).readMessage(target, settings);
+  return leavingNothing(target, async () => (await import('./read.js')).readMessage(target, settings));
 }

@@ -1,7 +1,6 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { launchChromium } from '../support/chromium.js';
 import { COUNTING_BYTES, fixture } from '../support/messages.js';
 import { useServer } from '../support/suite.js';
 import { startWebmail } from '../support/webmail.js';
@@ -13,17 +12,7 @@ const part = (message, section) => webmail.link('/part', `${message}/;SECTION=${
 beforeAll(async () => {
   [nested, hostile] = (await suite.mailbox([fixture('mime/nested.eml'), fixture('mime/hostile.eml')])).urls;
   webmail = await startWebmail(suite.server);
-  browser = await chromium.launch({
-    executablePath: execFileSync('which', ['chromium'], { encoding: 'utf8' }).trim(),
-    args: [
-      '--disable-gpu',
-      '--disable-quic',
-      '--no-proxy-server',
-      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-    ],
-    // Chromium spells a download's name by the locale.
-    env: { ...process.env, LC_ALL: 'C.UTF-8' },
-  });
+  browser = await launchChromium();
   page = await browser.newPage();
   await page.context().addCookies([{ name: 'user', value: 'alice', url: webmail.origin }]);
 });
@@ -34,7 +23,7 @@ afterAll(async () => {
 });
 
 async function openPageWith(html) {
-  await page.goto(`${webmail.origin}/`);
+  await page.goto(`${webmail.origin}/blank`);
   await page.evaluate((markup) => (document.body.innerHTML = markup), html);
 }
 

@@ -64,7 +64,10 @@ function addSubcommands(program: Command): void {
     .option('--attachments', 'write the decoded attachments in place of the messages')
     .addOption(new Option('--mbox <file>', 'write one mboxrd file').conflicts(['outputDir', 'attachments', 'json']));
   const list = addJob('list', "list a server's mailboxes, or messages", () => import('./subcommands/list.js'))
-    .addOption(new Option('--urls', 'write one URL a line').conflicts('json'))
+    .addOption(new Option('--urls', 'write one URL a line').conflicts(['json', 'counts', 'preview']))
+    .option('--counts', "count each mailbox's messages, and the unread ones")
+    .option('--preview', "show the start of each message's text, and whether it has an attachment")
+    .addOption(new Option('--sort <key>', 'sort messages').choices(['date', 'arrival', 'from', 'subject', 'size']))
     .addOption(new Option('--order <order>', 'which messages come first').choices(['oldest', 'newest']))
     .option('--offset <count>', 'entries to skip', parseCount)
     .option('--limit <count>', 'the most entries to list', parseCount);

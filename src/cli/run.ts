@@ -10,7 +10,7 @@ import { lookAhead } from './look-ahead.js';
 import { isStandardOutput, writeOutput } from './output.js';
 import { showsProgress, withProgress } from './progress.js';
 
-/** URLs in progress at once, whose fetches the resolver can merge. Each holds its first two windows at most. */
+/** URLs in progress at once, whose fetches the resolver can merge. Each holds its first windows at most. */
 const LOOK_AHEAD = 64;
 
 /** Writes the job's output for each URL in turn, and stops at the first that fails. */
@@ -41,29 +41,26 @@ function pairWithFiles(args: Argument[], files: string[] = []): [Argument[], str
   return [...outputs.values()];
 }
 
-interface Started {
-  output: Readable;
-  place?: string;
-}
-
-function start<Own>(job: Job<Own>, call: Call, flags: Own): Started {
-  try {
-    const source = job.output(call, flags);
-    const output = source instanceof Readable ? source : Readable.from(source, { objectMode: false });
-    // A signed URL's content comes whole, so it waits for its turn. An error is thrown when the stream is read.
-    if (signedAccess(call.url) === undefined) output.on('error', () => {}).read(0);
-    return { output, place: call.place };
-  } catch (error) {
-    throw placed(error, call.place);
-  }
-}
-
-async function* concatenate(started: AsyncIterable<Started>): AsyncGenerator<Buffer> {
-  for await (const { output, place } of started) {
+/** Starts the job for one URL. Gives its output, whose failure is thrown when it is read. */
+function start<Own>(job: Job<Own>, call: Call, flags: Own): AsyncIterable<Buffer> {
+  // A stream that fails drops what it holds, so the failure goes round it.
+  const failures: unknown[] = [];
+  async function* source(): AsyncGenerator<Buffer | string> {
     try {
-      yield* output;
+      yield* job.output(call, flags);
     } catch (error) {
-      throw placed(error, place);
+      failures.push(error);
     }
   }
+  const output = Readable.from(source(), { objectMode: false });
+  // A signed URL's content comes whole, so it waits for its turn.
+  if (signedAccess(call.url) === undefined) output.read(0);
+  return (async function* () {
+    yield* output;
+    if (failures.length > 0) throw placed(failures[0], call.place);
+  })();
+}
+
+async function* concatenate(outputs: AsyncIterable<AsyncIterable<Buffer>>): AsyncGenerator<Buffer> {
+  for await (const output of outputs) yield* output;
 }

@@ -93,3 +93,12 @@ export function holdAfter(proxy, bytes) {
     for (const [client, chunk] of held) client.write(chunk);
   };
 }
+
+/** Makes the proxy hang up just before the server's `text`. */
+export function hangUpAt(proxy, text) {
+  proxy.tamper = (chunk, { client }) => {
+    const at = chunk.indexOf(text);
+    if (at < 0) client.write(chunk);
+    else client.end(chunk.subarray(0, at));
+  };
+}

@@ -41,7 +41,7 @@ test('without a password or a terminal, it says where to put one', async () => {
 });
 
 test('a wrong password is not shown', async () => {
-  const { stderr } = await fails(['-u', 'alice:hunter2', suite.server.url], 21, /refused the login.*check the user/);
+  const { stderr } = await fails(['-u', 'alice:hunter2', suite.server.url], 21, /refused the .*login.*check the user/);
   expect(stderr).not.toContain('hunter2');
 });
 

@@ -50,7 +50,7 @@ test('a run that saves nothing keeps the old file', async () => {
   const file = join(temporaryFolder(), 'mail.mbox');
   writeFileSync(file, 'old');
   const result = await run(['save', '--mbox', file, `${suite.server.url}/nowhere`]);
-  expect(result).toMatchObject({ status: 30, stderr: expect.stringContaining('Nothing was saved.') });
+  expect(result).toMatchObject({ status: 30, stderr: expect.stringContaining('No message was saved') });
   expect(readFileSync(file, 'utf8')).toBe('old');
 });
 

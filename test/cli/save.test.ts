@@ -96,11 +96,7 @@ test('bad messages of a saved list are reported, and the rest is saved', async (
 test('a message at which the server hangs up costs only that message', async () => {
   const raws = ['one', 'unreadable', 'three'].map((subject) => plainMessage(subject));
   const { url } = await suite.mailbox(raws);
-  suite.proxy.tamper = (chunk, { client }) => {
-    const at = chunk.indexOf('Body of unreadable');
-    if (at < 0) client.write(chunk);
-    else client.end(chunk.subarray(0, at));
-  };
+  command.hangUpAt(suite.proxy, 'Body of unreadable');
   const stderr = expect.stringMatching(/^imap-url: box\d+, UID 3: .*\[CONNECTION_LOST\]\n.*Done with 2 of 3/);
   expect(await run(saving(via(suite.proxy), url))).toMatchObject({ status: 11, stderr });
   expect(contents()).toEqual(sorted([raws[0], raws[2]]));
@@ -142,6 +138,12 @@ test('--attachments saves each file decoded, under a name of its own, and resume
   const again = await jsonOutput(saving('--attachments', via(suite.proxy), url, `${urls[2]}/;SECTION=2`));
   expect(again).toEqual([...saved, saved[6]].map((file) => ({ ...file, new: false })));
   expect(bodyFetches()).toEqual([]);
+
+  // A part that cannot be saved costs only that part.
+  for (const { file } of saved.slice(0, 3)) rmSync(file);
+  for (const { file } of saved.slice(0, 2)) mkdirSync(file);
+  expect(await run(saving('--attachments', urls[0]))).toMatchObject({ status: 4 });
+  expect(readFileSync(saved[2].file, 'utf8')).toBe('2');
 });
 
 test('no file is replaced, and no link is followed', async () => {

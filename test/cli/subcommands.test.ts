@@ -1,9 +1,9 @@
 import { parseImapUrl, planImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
 import { table } from '../../src/cli/table.js';
-import { fixture, plainMessage } from '../support/messages.js';
+import { attachmentMessage, fixture, plainMessage } from '../support/messages.js';
 import { toArray, useServer } from '../support/suite.js';
-import { fails, jsonOutput, noPassword, output } from './command.js';
+import { fails, hangUpAt, jsonOutput, noPassword, output, via } from './command.js';
 
 const suite = useServer({ urlauth: true });
 const UNSAFE = /(?!\n)[\p{Control}\p{Bidi_Control}\u2028]/u;
@@ -39,6 +39,34 @@ describe('list', () => {
     const paging = ['--order', 'newest', '--offset', '1', '--limit', '2'];
     const entries = await json('list', ...paging, `${suite.server.url}/gray%20council`);
     expect(entries.map(({ uid }) => uid)).toEqual([10, 9]);
+  });
+
+  test('--sort and --preview order the messages, and show their start', async () => {
+    const { url } = await suite.mailbox([plainMessage('b'), attachmentMessage(10).raw, plainMessage('c \x1b[2J')]);
+    const shown = await output(['list', '--sort', 'subject', '--order', 'newest', '--preview', url]);
+    expect(shown).not.toMatch(UNSAFE);
+    expect(shown.split('\n')).toEqual([
+      expect.stringMatching(/SUBJECT +ATTACHMENT +PREVIEW$/),
+      expect.stringMatching(/^ +4 .* Body of c /),
+      expect.stringMatching(/^ +2 .* b +Body of b\.$/),
+      expect.stringMatching(/^ +3 .* Attachment +yes +See below\.$/),
+      '',
+    ]);
+  });
+
+  test("--counts shows each mailbox's numbers and role", async () => {
+    await suite.server.append('Sent', plainMessage('read'), { flags: ['\\Seen'] });
+    await suite.server.append('Sent', plainMessage('unread'));
+    const shown = await output(['list', '--counts', suite.server.url]);
+    expect(shown).toMatch(/^MESSAGES +UNSEEN +ROLE +ATTRIBUTES +MAILBOX\n/);
+    expect(shown).toMatch(/^ +2 +1 +sent .* Sent$/m);
+  });
+
+  test('a message that the server cannot read fails the run, after the others are listed', async () => {
+    const { url } = await suite.mailbox(['one', 'unreadable', 'three'].map((subject) => plainMessage(subject)));
+    hangUpAt(suite.proxy, 'unreadable');
+    const { stdout } = await fails(['list', via(suite.proxy), url], 11, /could not read: UID 3\./);
+    expect(stdout).toMatch(/ one\n.* three\n$/);
   });
 
   test('a long table has every row and one heading', async () => {

@@ -6,6 +6,7 @@ import type { ImapMessageUrl } from '../../url/types.js';
 import { isWholeMessage } from '../messages.js';
 import { metered } from './download.js';
 import type { Format } from './export.js';
+import { isSurvivable } from './failures.js';
 import type { Folder, SavedFile } from './folder.js';
 import { attachmentName } from './names.js';
 
@@ -30,8 +31,8 @@ export function attachmentFiles(folder: Folder): Format<SavedFile[]> {
         try {
           saved.push(await save(part));
         } catch (error) {
-          // One bad part costs only that part, but two suggest that the others would fail too.
-          if (failures.push(error) > 1) break;
+          if (!isSurvivable(error)) throw error;
+          failures.push(error);
         }
       }
       if (failures.length > 0) throw failures[0];

@@ -69,7 +69,7 @@ export class Export {
     } finally {
       stop?.();
     }
-    if (this.#saved === 0) this.#failures.throwIfAny('Nothing was saved.');
+    if (this.#saved === 0) this.#failures.throwIfAny('No message was saved in full.');
   }
 
   /** Tells how it went, once the output is in its place. */

@@ -20,6 +20,12 @@ const OF_ONE_MESSAGE: ImapUrlErrorCode[] = [
 /** These come again for each message of the mailbox. */
 const OF_ONE_MAILBOX: ImapUrlErrorCode[] = ['MAILBOX_NOT_FOUND', 'STALE_URL'];
 
+/** Whether other messages and parts may yet be saved. A server that asks for a pause gets no more requests. */
+export function isSurvivable(error: unknown): boolean {
+  if (!(error instanceof ImapUrlError)) return error instanceof NameTakenError;
+  return error.retryAfter === undefined && [...OF_ONE_MESSAGE, ...OF_ONE_MAILBOX].includes(error.code);
+}
+
 /** Reports the failures that an export can go on after, and throws the others. */
 export class Failures {
   readonly #flags: Flags;
@@ -31,14 +37,10 @@ export class Failures {
   }
 
   add(call: Call, error: unknown): undefined {
-    // A server that asks for a pause gets no more requests.
-    const code = error instanceof ImapUrlError && error.retryAfter === undefined ? error.code : undefined;
-    if (code && OF_ONE_MAILBOX.includes(code)) {
-      const { message } = error as ImapUrlError;
-      if (this.#toldOnce.has(message)) return;
-      this.#toldOnce.add(message);
-    } else if (!(code && OF_ONE_MESSAGE.includes(code)) && !(error instanceof NameTakenError)) {
-      this.stop(call, error);
+    if (!isSurvivable(error)) this.stop(call, error);
+    if (error instanceof ImapUrlError && OF_ONE_MAILBOX.includes(error.code)) {
+      if (this.#toldOnce.has(error.message)) return;
+      this.#toldOnce.add(error.message);
     }
     this.#first ??= error;
     report(placed(error, placeOf(call)), this.#flags);

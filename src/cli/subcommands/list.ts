@@ -1,5 +1,6 @@
-import type { ListOptions } from '../../options.js';
-import type { MailboxEntry, MessageEntry } from '../../index.js';
+import { ImapUrlError, type ImapUrlErrorCode } from '../../errors.js';
+import type { ListOptions, MailboxEntry, MessageEntry } from '../../index.js';
+import type { Call } from '../calls.js';
 import { type Job, type Json, jsonLines } from '../job.js';
 import { listedUrls, narrowed } from '../messages.js';
 import type { SearchFlags } from '../search-flags.js';
@@ -8,6 +9,13 @@ import { type Columns, formatSize, formatTime, type Rows, table } from '../table
 const MAILBOX_COLUMNS: Columns<MailboxEntry> = {
   ATTRIBUTES: ({ attributes }) => attributes.join(' '),
   MAILBOX: ({ name }) => name,
+};
+
+const COUNT_COLUMNS: Columns<MailboxEntry> = {
+  MESSAGES: ({ messages }) => messages?.toString(),
+  UNSEEN: ({ unseen }) => unseen?.toString(),
+  ROLE: ({ role }) => role,
+  ...MAILBOX_COLUMNS,
 };
 
 const MESSAGE_COLUMNS: Columns<MessageEntry> = {
@@ -19,22 +27,48 @@ const MESSAGE_COLUMNS: Columns<MessageEntry> = {
   SUBJECT: ({ envelope }) => envelope.subject,
 };
 
-export const job: Job<Json & SearchFlags & ListOptions & { urls?: boolean }> = {
-  output(call, { json, urls, searches, order, offset, limit }) {
-    const url = narrowed(call.url, searches);
-    const paging = { order, offset, limit };
-    // All of the URLs can be had without a summary of each message.
-    const all = Object.values(paging).every((value) => value === undefined);
-    if (urls && all && url.kind !== 'message') return urlLines(listedUrls({ ...call, url }));
+const PREVIEW_COLUMNS: Columns<MessageEntry> = {
+  ...MESSAGE_COLUMNS,
+  ATTACHMENT: ({ hasAttachment }) => (hasAttachment ? 'yes' : ''),
+  PREVIEW: ({ preview }) => preview,
+};
 
-    const entries = call.resolver.list(url, { ...call.options, ...paging });
-    if (urls) return urlLines(entries);
-    if (json) return jsonLines(entries);
-    return url.kind === 'server'
-      ? table(entries as Rows<MailboxEntry>, MAILBOX_COLUMNS)
-      : table(entries as Rows<MessageEntry>, MESSAGE_COLUMNS);
+export const job: Job<Json & SearchFlags & ListOptions & { urls?: boolean }> = {
+  async *output(given, { json, urls, searches, sort, order, offset, limit, counts, preview }) {
+    const call = { ...given, url: narrowed(given.url, searches) };
+    const { kind } = call.url;
+    // All of the URLs can be had without a summary of each message.
+    if (urls && kind !== 'message' && (sort ?? order ?? offset ?? limit) === undefined) {
+      return yield* urlLines(listedUrls(call));
+    }
+
+    const { logger, throwIfAny } = watchOmissions(call);
+    const options = { ...call.options, logger, sort, order, offset, limit, counts, preview };
+    const entries = call.resolver.list(call.url, options);
+    if (urls) yield* urlLines(entries);
+    else if (json) yield* jsonLines(entries);
+    else if (kind === 'server') yield* table(entries as Rows<MailboxEntry>, counts ? COUNT_COLUMNS : MAILBOX_COLUMNS);
+    else yield* table(entries as Rows<MessageEntry>, preview ? PREVIEW_COLUMNS : MESSAGE_COLUMNS);
+    throwIfAny();
   },
 };
+
+/** A list leaves out a message that the server cannot read, and only logs that. A script must not take it for whole. */
+function watchOmissions({ options }: Call): Pick<ListOptions, 'logger'> & { throwIfAny: () => void } {
+  const omitted: { uid: number; code: ImapUrlErrorCode }[] = [];
+  const warn = (fields: object, message?: string): void => {
+    options.logger?.warn(fields, message);
+    if ('uid' in fields && 'code' in fields) omitted.push(fields as (typeof omitted)[number]);
+  };
+  return {
+    logger: { debug: options.logger?.debug.bind(options.logger) ?? (() => {}), warn },
+    throwIfAny() {
+      if (!omitted[0]) return;
+      const uids = omitted.map(({ uid }) => uid).join(', ');
+      throw new ImapUrlError(omitted[0].code, `The list lacks what the server could not read: UID ${uids}.`);
+    },
+  };
+}
 
 async function* urlLines(entries: Rows<string | { url: string }>): AsyncGenerator<string> {
   for await (const entry of entries) yield `${typeof entry === 'string' ? entry : entry.url}\n`;

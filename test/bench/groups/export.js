@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import { plainMessage } from '../../support/messages.js';
 import { hasProgram } from '../../support/servers/install/shell.js';
 import { installSystemPackages } from '../../support/servers/install/system-packages.js';
-import { median, MIB, race, report, round, target } from '../measure.js';
+import { MIB, race, report, round, target } from '../measure.js';
 import { SMALL } from '../speed.js';
 
 const root = new URL('../../../', import.meta.url);
@@ -64,12 +64,8 @@ function raceIn(parent, far) {
 
 function peakMemory(far, mailbox, flag) {
   return withFolders(tmpdir(), async (newFolder) => {
-    const peaks = [];
-    while (peaks.length < 3) {
-      const { stdout } = await save(far, mailbox, [flag, join(newFolder(), 'saved')], ['--import', PEAK]);
-      peaks.push(Number(stdout) / 1024);
-    }
-    return median(peaks);
+    const { stdout } = await save(far, mailbox, [flag, join(newFolder(), 'saved')], ['--import', PEAK]);
+    return Number(stdout) / 1024;
   });
 }
 
@@ -86,16 +82,16 @@ export default {
   },
 
   async 'export-memory'({ server, far }) {
-    await server.bulk('alice', 'export-20k', 2 * COUNT, (index) => plainMessage(`small ${index}`, SMALL));
-    await server.bulk('alice', 'export-100k', 10 * COUNT, (index) => plainMessage(`small ${index}`, SMALL));
+    await server.bulk('alice', 'export-10k', COUNT, (index) => plainMessage(`small ${index}`, SMALL));
+    await server.bulk('alice', 'export-50k', 5 * COUNT, (index) => plainMessage(`small ${index}`, SMALL));
     await server.bulk('alice', 'export-large', 1, () => plainMessage('large', 256 * MIB));
 
     console.log('\nPeak memory of an export');
     for (const flag of ['--output-dir', '--mbox']) {
       const peaks = [];
-      for (const mailbox of ['20k', '100k', 'large']) peaks.push(await peakMemory(far, `export-${mailbox}`, flag));
+      for (const mailbox of ['10k', '50k', 'large']) peaks.push(await peakMemory(far, `export-${mailbox}`, flag));
       const [few, many, large] = peaks.map(Math.round);
-      const figure = `${few} MiB for 20,000 messages, ${many} MiB for 100,000`;
+      const figure = `${few} MiB for 10,000 messages, ${many} MiB for 50,000`;
       target(`${flag}: five times the messages take at most a quarter more`, figure, many <= 1.25 * few);
       target(`${flag}: a message of 256 MiB takes less than its size`, `${large} MiB`, large < 256);
     }

@@ -5,6 +5,7 @@ const INTERVAL = 500;
 const ERASE_LINE = '\r\x1b[K';
 
 let shown = false;
+let paused = false;
 
 export function showsProgress({ silent, verbose }: Flags, writesStandardOutput: boolean): boolean {
   return process.stderr.isTTY && !silent && !verbose && !(writesStandardOutput && process.stdout.isTTY);
@@ -16,8 +17,8 @@ export function showProgress(state: () => { bytes: number; count?: string }): ()
   let drawn = state();
   const timer = setInterval(() => {
     const { bytes, count } = state();
-    // A stalled run keeps still: a prompt, or the next program of a pipeline, may have the terminal.
-    if (bytes === drawn.bytes && count === drawn.count) return;
+    // A stalled run keeps still, since the next program of a pipeline may have the terminal.
+    if (paused || (bytes === drawn.bytes && count === drawn.count)) return;
     const speed = `${formatSize((1000 * bytes) / (performance.now() - start))}/s`;
     process.stderr.write(`${ERASE_LINE}${count ? `${count}, ` : ''}${formatSize(bytes)} received, ${speed}`);
     [drawn, shown] = [{ bytes, count }, true];
@@ -39,6 +40,13 @@ export async function* withProgress(chunks: AsyncIterable<Buffer>): AsyncGenerat
   } finally {
     stop();
   }
+}
+
+/** Leaves the last line to a prompt. Gives the function that takes it back. */
+export function pauseProgress(): () => void {
+  clearProgress();
+  paused = true;
+  return () => (paused = false);
 }
 
 export function clearProgress(): void {

@@ -2,7 +2,7 @@ import { openSync, writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { ReadStream } from 'node:tty';
 import { beforeEnd, endBy } from './ending.js';
-import { clearProgress } from './progress.js';
+import { pauseProgress } from './progress.js';
 import { lockPrompt } from './prompt-lock.js';
 
 const GUARD_INTERVAL = 2;
@@ -24,7 +24,7 @@ export async function promptHidden(question: string): Promise<string | undefined
   const editor = createInterface({ input, terminal: true });
   const callOff = beforeEnd(() => input.setRawMode(false));
   const stopGuarding = guardModes();
-  clearProgress();
+  const resumeProgress = pauseProgress();
   writeSync(terminal, question);
   const answer = await new Promise<string | undefined>((resolve) => {
     editor.once('line', resolve).once('close', () => resolve(undefined));
@@ -37,6 +37,7 @@ export async function promptHidden(question: string): Promise<string | undefined
   writeSync(terminal, '\n');
   input.destroy();
   unlock();
+  resumeProgress();
   return answer;
 }
 

@@ -1,4 +1,4 @@
-import { existsSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
@@ -106,6 +106,18 @@ test('a long export shows its messages and bytes, and ends with their sum', asyn
   release();
   const stdout = expect.stringMatching(/\r\x1b\[KDone with 2 of 2 messages, 2\.9 MiB received\.\r\n$/);
   expect(await terminal.ended).toMatchObject({ status: 0, stdout });
+});
+
+test('progress does not erase the prompt for a later URL', async () => {
+  const folder = temporaryFolder();
+  const urls = `'${large.replace('@', `:${password}@`)}' '${small}'`;
+  const terminal = onTerminal(`imap_url save --output-dir '${folder}' ${urls}`, noPassword);
+  await terminal.shows(PROMPT);
+  await eventually(() => expect(readdirSync(folder)).toEqual([expect.stringMatching(/\.eml$/)]));
+  // Longer than progress waits between two lines.
+  await setTimeout(700);
+  terminal.stdin.write(`${password}\r`);
+  expect((await terminal.ended).stdout).toContain(`${PROMPT}\r\n`);
 });
 
 test.each([

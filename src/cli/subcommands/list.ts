@@ -39,7 +39,8 @@ export const job: Job<Json & SearchFlags & ListOptions & { urls?: boolean }> = {
     const { kind } = call.url;
     // All of the URLs can be had without a summary of each message.
     if (urls && kind !== 'message' && (sort ?? order ?? offset ?? limit) === undefined) {
-      return yield* urlLines(listedUrls(call));
+      yield* urlLines(listedUrls(call));
+      return;
     }
 
     const { logger, throwIfAny } = watchOmissions(call);

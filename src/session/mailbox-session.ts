@@ -63,7 +63,7 @@ export class MailboxSession {
   /** Has the mailbox opened again, unless it was opened for this need. */
   doubt(): void {
     const { selection } = this.session.state;
-    if (selection?.mailbox === this.need.mailbox) selection.doubtful = true;
+    if (selection?.mailbox === this.need.mailbox && selection.openedAt < this.need.since) selection.doubtful = true;
   }
 
   /** Runs a query until its reply can be trusted. `make` gives a new one for each try, from the number of messages. */

@@ -15,7 +15,7 @@ export async function startExampleWorld(project) {
   const sandbox = new internal.Sandbox();
   const certificate = await internal.createCertificate(sandbox, HOSTS);
   const config = ({ version }) => `${dovecotFeatures[version].urlauth(993)}\nimap_urlauth_host = ${HOSTS[0]}`;
-  const users = { joe: PASSWORD, fred: PASSWORD, alice: PASSWORD };
+  const users = { joe: PASSWORD, alice: PASSWORD };
   const launch = { executable: 'dovecot', users, mechanisms: ['PLAIN', 'ANONYMOUS'], certificate, config };
   const { port, tlsPort } = (await internal.Dovecot.launch(sandbox, launch)).server.settings;
 
@@ -37,7 +37,7 @@ export async function startExampleWorld(project) {
 
   const env = {
     MAIL_PROXY: `http://127.0.0.1:${proxy.port}`,
-    ...Object.fromEntries(['PASSWORD', 'JOE', 'FRED', 'IMAP_URL_PASSWORD'].map((name) => [name, PASSWORD])),
+    ...Object.fromEntries(['PASSWORD', 'IMAP_URL_PASSWORD'].map((name) => [name, PASSWORD])),
     EXAMPLE_WORLD: JSON.stringify({ hosts: HOSTS, ports: { 143: port, 993: tlsPort, 31143: port } }),
     NODE_EXTRA_CA_CERTS: certificate.certFile,
     NODE_OPTIONS: `--require ${JSON.stringify(join(project, 'loopback-only.cjs'))}`,

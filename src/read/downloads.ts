@@ -1,8 +1,10 @@
+import { Bytes } from '../connection/bytes.js';
 import { hasCode } from '../errors.js';
 import { KIB } from '../limits.js';
 import { isMultipart } from '../mime/bodies.js';
 import type { Stored } from '../mime/body-text.js';
 import type { Part } from '../mime/part.js';
+import { sectionItem } from '../plan/fetch.js';
 import { FIRST_WINDOW_BYTES } from '../plan/request.js';
 import { tooLarge } from '../resolver/chunks.js';
 import type { Message } from '../resolver/message.js';
@@ -13,6 +15,7 @@ import { readWindows } from '../resolver/windows.js';
 export class Downloads {
   readonly #message: Message;
   readonly #parts = new Map<Part, Promise<Stored>>();
+  #guess?: { section: string; bytes: Promise<Bytes | undefined> };
   #bytes = 0;
 
   constructor(message: Message) {
@@ -26,6 +29,16 @@ export class Downloads {
     const stored = this.#parts.get(part) ?? this.section(part.section, size, most);
     this.#parts.set(part, stored);
     return stored;
+  }
+
+  /** Asks for a section before it is known to be wanted. The answer serves only if it is plainly all of it. */
+  guess(section: string, length: number): void {
+    const { target, uid } = this.#message;
+    const bytes = target.fetch(uid, sectionItem('BODY.PEEK', section, { offset: 0, length })).then(
+      ({ value, asked }) => (value instanceof Bytes && value.length > 0 && value.length < asked ? value : undefined),
+      () => undefined,
+    );
+    this.#guess = { section, bytes };
   }
 
   /** Stands in for the server, for a part that was split here. */
@@ -43,7 +56,10 @@ export class Downloads {
     const { maxBytes } = message.target.settings;
     // A size is only a hint. A window a little larger shows the end too, and a wrong size costs one more.
     const window = Math.min(size + Math.ceil(size / 8) + KIB, maxBytes + 1);
-    const first = readWindow(message, 'BODY.PEEK', { offset: 0, length: most + 1 }, window);
+    const guessed = this.#guess?.section === message.section ? await this.#guess.bytes : undefined;
+    const first = guessed
+      ? { bytes: guessed }
+      : readWindow(message, 'BODY.PEEK', { offset: 0, length: most + 1 }, window);
     const chunks: Buffer[] = [];
     try {
       for await (const chunk of readWindows(message, 'BODY.PEEK', first)) {

@@ -30,8 +30,11 @@ const USUAL_HEADER_BYTES = 32 * KIB;
 const MAX_HEADER_BYTES = MIB;
 const WANTED = 'the URL of a message or of an attached message';
 
-/** `call` is the name for errors. */
-export async function openMessage(target: Target, call: string): Promise<OpenMessage> {
+/**
+ * `call` is the name for errors. Part 1 is always there and is nearly always the text, so up to `firstPartBytes` of it
+ * come along, which spares a short message of one body its second round trip.
+ */
+export async function openMessage(target: Target, call: string, firstPartBytes = 0): Promise<OpenMessage> {
   if (!isKind(target, 'message') || target.url.partial) wrongKind(call, WANTED);
   if (isSigned(target)) wrongKind(call, 'an unsigned URL, since a signature does not cover other parts');
   const message = await Message.locate(target);
@@ -41,6 +44,7 @@ export async function openMessage(target: Target, call: string): Promise<OpenMes
   const downloads = new Downloads(message);
   const fields = sectionName({ part: message.section, text: FIELDS });
   const header = downloads.section(fields, USUAL_HEADER_BYTES, MAX_HEADER_BYTES);
+  if (firstPartBytes > 0) downloads.guess(sectionName({ part: message.section, text: '1' }), firstPartBytes);
   const [part, size, flags, date] = await Promise.all([
     message.section === '' ? message.tree().catch(unlessUnreadable) : message.part(),
     ...SUMMARY.map((item) => target.fetch(uid, item)),

@@ -1,4 +1,5 @@
 import { invalidOption } from '../errors.js';
+import { KIB } from '../limits.js';
 import { barePart, isHtml } from '../mime/bodies.js';
 import { envelopeFromHeaders } from '../mime/envelope.js';
 import type { ImapPart, Part } from '../mime/part.js';
@@ -14,8 +15,10 @@ import type { ReadSettings } from './settings.js';
 import { readText } from './text.js';
 import type { ImapMessage } from './types.js';
 
+const SHORT_TEXT_BYTES = 8 * KIB;
+
 export async function readMessage(target: Target, { inlineImages, maxBodyBytes }: ReadSettings): Promise<ImapMessage> {
-  const opened = await openMessage(target, 'readImapUrl');
+  const opened = await openMessage(target, 'readImapUrl', Math.min(SHORT_TEXT_BYTES, maxBodyBytes));
   const reading = new Reading(opened.downloads, maxBodyBytes);
   const layout = await layOut(opened, reading);
   const { message } = opened;

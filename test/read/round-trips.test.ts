@@ -26,11 +26,20 @@ async function warm(entity, call) {
 
 test.each([
   ['plain text', text('a')],
+  ['text and a file', multipart('mixed', text('a'), pdf(LARGE))],
+])('a warm read of short %s takes one round trip', async (_, entity) => {
+  expect((await warm(entity, (url) => suite.resolver.read(url))).text).toBe('a');
+  expect([suite.proxy.roundTrips, suite.proxy.bytes < 2000]).toEqual([1, true]);
+});
+
+test.each([
+  ['long text', text('a\r\n'.repeat(5000))],
+  ['a file before the text', multipart('mixed', pdf(LARGE), text('a'))],
   ['an empty text and a file', multipart('mixed', text(''), pdf(LARGE))],
   ['alternatives, images and a file', multipart('mixed', versions(3), pdf(LARGE))],
   [
     'a photo that is only attached',
-    multipart('mixed', html('a'), part('image/png', LARGE, 'Content-ID: <a>', attached('a'))),
+    multipart('mixed', versions(0), part('image/png', LARGE, 'Content-ID: <a>', attached('a'))),
   ],
   ['60 images', versions(60)],
   ['a multipart without its boundary', part('multipart/mixed', 'a\r\n'.repeat(5000))],

@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
 import { createResolver } from 'imap-url';
 import { ImapFlow } from 'imapflow';
 import { simpleParser } from 'mailparser';
 import MailComposer from 'nodemailer/lib/mail-composer';
+import { plainMessage } from '../../support/messages.js';
 import { startProxy } from '../../support/proxy.js';
 import { race, report, round, target } from '../measure.js';
 
@@ -21,7 +23,7 @@ const MAILS = {
 };
 
 /** Both give the number of paragraphs that they found, on a connection that has the mailbox open. */
-async function open({ port, user, password }) {
+async function open({ port, user, password }, mailbox = 'read') {
   const resolver = createResolver({ credentials: { host, user, password }, idleTimeout: Infinity });
   const auth = { user, pass: password };
   const client = new ImapFlow({
@@ -34,11 +36,11 @@ async function open({ port, user, password }) {
     disableAutoIdle: true,
   });
   await client.connect();
-  await client.mailboxOpen('read', { readOnly: true });
+  await client.mailboxOpen(mailbox, { readOnly: true });
   const count = (message) => message.text.split('Ende.').length - 1;
   return {
     readers: (uid) => ({
-      ours: async () => count(await resolver.read(`imap://${user}@${host}:${port}/read/;UID=${uid}`)),
+      ours: async () => count(await resolver.read(`imap://${user}@${host}:${port}/${mailbox}/;UID=${uid}`)),
       async 'imapflow with mailparser'() {
         const query = { source: true, flags: true, internalDate: true, size: true };
         const { source } = await client.fetchOne(String(uid), query, { uid: true });
@@ -48,6 +50,16 @@ async function open({ port, user, password }) {
     }),
     close: () => Promise.all([resolver.close(), client.logout()]),
   };
+}
+
+/** Times each after a pause, so that neither pays for collecting the other's garbage. */
+function rested(readers) {
+  const rest = (read) => async () => {
+    await setTimeout(300);
+    const start = performance.now();
+    return { bytes: await read(), milliseconds: performance.now() - start };
+  };
+  return Object.fromEntries(Object.entries(readers).map(([name, read]) => [name, rest(read)]));
 }
 
 async function bytesMoved(account, uid) {
@@ -97,23 +109,30 @@ export default {
     const raws = await Promise.all(
       Object.values(MAILS).map((mail) => new MailComposer({ ...head, ...mail, newline: 'win' }).compile().build()),
     );
-    await server.bulk('alice', 'read', raws.length, (index) => raws[index]);
-    const [nearby, distant] = [await open(near), await open(far)];
+    await server.bulk('alice', 'read', 1000, (index) => raws[index] ?? plainMessage(`filler ${index}`));
+    await server.bulk('alice', 'read-few', 2, (index) => raws[index]);
+    const [nearby, distant, few] = [await open(near), await open(far), await open(near, 'read-few')];
     const expected = PARAGRAPHS.length;
     const gain = (times) => times['imapflow with mailparser'] / times.ours;
 
     for (const [index, name] of Object.keys(MAILS).slice(0, -1).entries()) {
       const times = await race(nearby.readers(index + 1), { rounds: 500, warmUps: 200, expected });
-      report(`Read a message of ${round(raws[index].length / 1000)} kB, ${name}, on loopback`, times);
+      report(
+        `Read a message of ${round(raws[index].length / 1000)} kB, ${name}, from a mailbox of 1,000 on loopback`,
+        times,
+      );
       target('no slower than imapflow with mailparser', `${round(gain(times))}x`, gain(times) >= 1);
     }
+    const examined = await race(few.readers(2), { rounds: 500, warmUps: 200, expected });
+    report('Read the one with text and HTML from a mailbox of 2, which ours opens again', examined);
+    report('Read the one with plain text, at 20 ms', await race(distant.readers(1), { rounds: 15, expected }));
     report('Read the one with text and HTML, at 20 ms', await race(distant.readers(2), { rounds: 15, expected }));
 
-    const times = await race(nearby.readers(raws.length), { rounds: 7, expected });
+    const times = await race(rested(nearby.readers(raws.length)), { rounds: 7, expected });
     report('Read a message with an attachment of 20 MB, on loopback', times);
     target('at least 20x faster than imapflow with mailparser', `${round(gain(times))}x`, gain(times) >= 20);
     const [ours, theirs] = await bytesMoved(near, raws.length);
     target('under 1% of their bytes', `${ours} of ${theirs}, ${round((100 * ours) / theirs)}%`, ours < theirs / 100);
-    await Promise.all([nearby.close(), distant.close()]);
+    await Promise.all([nearby.close(), distant.close(), few.close()]);
   },
 };

@@ -66,7 +66,8 @@ function overImapflow(client, { fetch, chunkSize, reopens }) {
   return {
     async fetch(mailbox, uids) {
       await open(mailbox);
-      return sum((await fetch(uids)).map(({ source }) => source.length));
+      // A row without a source tells of a flag that curl has set.
+      return sum((await fetch(uids)).map(({ source }) => source?.length ?? 0));
     },
     async stream(mailbox, uid) {
       await open(mailbox);

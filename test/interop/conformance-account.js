@@ -1,26 +1,41 @@
 import { chownSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { quoteMailbox } from '../support/servers/imap-session.js';
 import { startServer } from '../support/servers/index.js';
 import { openRawClient } from '../support/servers/raw-client.js';
 import { NOBODY } from '../support/servers/system-accounts.js';
+import { toArray } from '../support/suite.js';
 
 const ACL_23 =
   'mail_plugins = acl\nprotocol imap {\nmail_plugins = acl imap_acl\n}\nplugin {\nacl = vfile::cache_secs=0\n}';
 const ACL_24 =
   'mail_plugins {\nacl = yes\n}\nprotocol imap {\nmail_plugins {\nimap_acl = yes\n}\n}\nacl_driver = vfile';
-const dovecot = (store) => ({ kind: 'dovecot', config: `mail_location = ${store}:~/mail\n${ACL_23}`, owner: 'alice' });
+const full = { owner: 'alice', tracksChanges: true };
+const dovecot = (store) => ({ ...full, kind: 'dovecot', config: `mail_location = ${store}:~/mail\n${ACL_23}` });
 
-/** `owner` is the name of a mailbox's owner in its ACL, where the server has those. */
+/**
+ * `owner` is the name of a mailbox's owner in its ACL, where the server has those. `tracksChanges` means that it has
+ * CONDSTORE. `faults` is its key in conformance-faults.js, if that is not its kind.
+ */
 export const SERVERS = {
   'Dovecot 2.3 on Maildir': dovecot('maildir'),
-  'Dovecot 2.3 on sdbox': dovecot('sdbox'),
-  'Dovecot 2.3 on mdbox': dovecot('mdbox'),
-  'Dovecot 2.4': { kind: 'dovecot24', config: ACL_24, owner: 'alice' },
-  Cyrus: { kind: 'cyrus', owner: 'alice' },
+  'Dovecot 2.3 on sdbox': { ...dovecot('sdbox'), faults: 'dbox' },
+  'Dovecot 2.3 on mdbox': { ...dovecot('mdbox'), faults: 'dbox' },
+  'Dovecot 2.4': { ...full, kind: 'dovecot24', config: ACL_24 },
+  Cyrus: { ...full, kind: 'cyrus' },
   Courier: { kind: 'courier', prefix: 'INBOX.', owner: 'owner' },
   Mailutils: { kind: 'mailutils' },
   hoodiecrow: { kind: 'hoodiecrow' },
 };
+
+/** Servers tell a mailbox from its successor by the second in which each was made. */
+export const nextSecond = () => sleep(1020 - (Date.now() % 1000));
+
+export const page = (url, resolver, limit = 50) => toArray(resolver.list(url, { order: 'newest', limit }));
+
+export async function uidsOf(url, resolver) {
+  return [...String(await resolver.resolve(url)).matchAll(/;UID=(\d+)\r\n/g)].map(([, uid]) => Number(uid));
+}
 
 const mechanisms = ['PLAIN', 'LOGIN', 'CRAM-MD5', 'DIGEST-MD5', 'SCRAM-SHA-256'];
 
@@ -30,17 +45,22 @@ export async function startAccount({ kind, config, prefix = '', owner }) {
   const connect = () => openRawClient(server.port, 'alice', server.passwords.alice);
   const other = await connect();
   let count = 0;
+  let padded;
 
   /** Runs commands in a mailbox, and expunges it. */
   async function within({ quoted }, ...commands) {
     for (const command of [`SELECT ${quoted}`, ...commands, 'CLOSE']) await other.run(command);
   }
 
-  /** Makes a mailbox in which the messages have the UIDs from 1 up. */
-  async function mailbox(messages, leaf = `box${++count}`) {
+  /** Makes a mailbox in which `padding` small messages, and then `messages`, have the UIDs from 1 up. */
+  async function mailbox(messages, { leaf = `box${++count}`, padding = 0 } = {}) {
     const name = prefix + leaf;
     const box = { leaf, name, quoted: quoteMailbox(name) };
     await other.run(`CREATE ${box.quoted}`);
+    if (padding > 0) {
+      await (padded ??= server.bulk('alice', 'padding', padding, () => 'Subject: padding\r\n\r\n'));
+      await within({ quoted: 'padding' }, `COPY 1:* ${box.quoted}`);
+    }
     if (kind === 'mailutils' && messages.some(({ length }) => length > 1e6)) {
       writeMbox(server.path('homes/alice', name), messages);
     } else for (const raw of messages) await other.append(box.quoted, raw);

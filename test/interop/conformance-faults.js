@@ -1,8 +1,9 @@
-import { SECTIONS } from './conformance-mail.js';
+import { nextSecond } from './conformance-account.js';
+import { numbered, SECTIONS } from './conformance-mail.js';
 
 /**
- * What each server gets wrong, and no client can put right. `command` shows it on the conformance mailbox, and gets a
- * reply that has `reply` in it. The rest says what the tests expect in place of the right answer:
+ * What each server gets wrong, and no client can put right. `command` shows it, on the conformance mailbox or after
+ * `prepare`, and gets a reply that has `reply` in it. The rest says what the tests expect in place of the right answer:
  *
  * - `sections`: the bytes of those sections.
  * - `sizes`: their sizes in the structure.
@@ -10,6 +11,22 @@ import { SECTIONS } from './conformance-mail.js';
  * - `added`: header lines that are left out before comparing.
  */
 export const FAULTS = {
+  dbox: {
+    'empties a mailbox that was made anew, at a NOOP from a connection that has the old one open': {
+      async prepare(account) {
+        const box = await account.mailbox(numbered('old', 3), { leaf: 'replaced' });
+        const bystander = await account.connect();
+        await bystander.run('EXAMINE replaced');
+        await nextSecond();
+        await account.remove(box);
+        await account.mailbox(numbered('new', 3), box);
+        await bystander.send('NOOP');
+        bystander.close();
+      },
+      command: 'EXAMINE replaced',
+      reply: '* 0 EXISTS\r\n',
+    },
+  },
   courier: {
     'ends an attached message with the CR that belongs to the boundary': {
       command: 'UID FETCH 3 BODY.PEEK[3.TEXT]',

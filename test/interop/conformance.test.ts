@@ -1,20 +1,16 @@
 import { createHash } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { LIMITS } from '../../src/limits.js';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { attachmentMessage, COUNTING_BYTES, plainMessage } from '../support/messages.js';
 import { failure, readAll, testResolver, toArray } from '../support/suite.js';
-import { SERVERS, startAccount } from './conformance-account.js';
+import { page, SERVERS, startAccount, uidsOf } from './conformance-account.js';
+import { testChanges } from './conformance-changes.js';
 import { FAULTS } from './conformance-faults.js';
 import { EIGHT_BIT, numbered, REPORT, SEARCHES, SECTIONS, upTo } from './conformance-mail.js';
 
-const page = (url, resolver, limit = 50) => toArray(resolver.list(url, { order: 'newest', limit }));
-// Servers tell a mailbox from its successor by the second in which each was made.
-const nextSecond = () => sleep(1020 - (Date.now() % 1000));
 const digest = (bytes) => `${bytes.length} ${createHash('sha256').update(bytes).digest('hex')}`;
 
 describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
-  const faults = FAULTS[settings.kind] ?? {};
+  const faults = FAULTS[settings.faults ?? settings.kind] ?? {};
   const instead = (key) => Object.assign({}, ...Object.values(faults).map((fault) => fault[key]));
   const added = Object.values(faults).find((fault) => fault.added)?.added;
   const missingParts = ['7', '1.7', '2.7'].filter((section) => !instead('sections')[section]);
@@ -22,7 +18,9 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   beforeAll(async () => {
     account = await startAccount(settings);
     // UID 2 is then missing, and later UIDs differ from sequence numbers.
-    mail = await account.mailbox([plainMessage('first'), plainMessage('gone'), REPORT, EIGHT_BIT], 'Entwürfe & Co');
+    mail = await account.mailbox([plainMessage('first'), plainMessage('gone'), REPORT, EIGHT_BIT], {
+      leaf: 'Entwürfe & Co',
+    });
     await account.expunge(mail, 2);
     await account.flag(mail, 4);
   });
@@ -33,13 +31,12 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
 
   const asStored = (bytes) => (added ? bytes.toString('latin1').replace(added, '') : bytes.toString('latin1'));
   const text = async (url, options) => asStored(await resolver.resolve(url, options));
-  const uids = async (url, from = resolver) =>
-    [...String(await from.resolve(url)).matchAll(/;UID=(\d+)\r\n/g)].map(([, uid]) => Number(uid));
+  const uids = (url) => uidsOf(url, resolver);
 
-  test.for(Object.entries(faults))('has a fault of its own: it %s', async ([, { command, reply }]) => {
+  test.for(Object.entries(faults))('has a fault of its own: it %s', async ([, { prepare, command, reply }]) => {
     const client = await account.connect();
     onTestFinished(client.close);
-    await client.run(`EXAMINE ${mail.quoted}`);
+    await (prepare ? prepare(account) : client.run(`EXAMINE ${mail.quoted}`));
     expect(await client.run(command)).toContain(reply);
   });
 
@@ -161,82 +158,8 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     await failure(readAll(resolver.stream(url())), code);
   });
 
-  describe('with a mailbox open, after another client has', () => {
-    let box, message, search, summaries;
-    // Each has a connection of its own, so that each call is the first on it after the change.
-    beforeEach(async () => {
-      box = await account.mailbox(numbered('old', 3));
-      const [searcher, lister] = [1, 2].map(() => testResolver(account.server.options));
-      message = (uid = 2) => text(box.message(uid, 'TEXT'));
-      search = (key = 'ALL') => uids(`${box.url}?${key}`, searcher);
-      summaries = async () =>
-        (await page(box.url, lister)).map(({ uid, flags }) => (flags.includes('\\Flagged') ? `${uid} flagged` : uid));
-      await Promise.all([message(), search(), summaries()]);
-    });
-    const allFail = (code, reason) =>
-      Promise.all([message, search, summaries].map((read) => failure(read, code, reason)));
-
-    test('appended a message, finds it', async () => {
-      await account.append(box, plainMessage('new'));
-      expect(await message(4)).toBe('Body of new.\r\n');
-      expect([await search(), await summaries()]).toEqual([upTo(4), [4, 3, 2, 1]]);
-    });
-
-    test('expunged a message, does not', async () => {
-      await account.expunge(box, 2);
-      await failure(message, 'MESSAGE_NOT_FOUND');
-      expect([await search(), await summaries()]).toEqual([
-        [1, 3],
-        [3, 1],
-      ]);
-    });
-
-    test('set a flag, shows it', async () => {
-      await account.flag(box, 2);
-      expect(await message()).toBe('Body of old 2.\r\n');
-      expect([await search('FLAGGED'), await summaries()]).toEqual([[2], [3, '2 flagged', 1]]);
-    });
-
-    test.each(['remove', 'rename'])('%sd the mailbox, says that it is gone', async (change) => {
-      await account[change](box);
-      await allFail('MAILBOX_NOT_FOUND');
-    });
-
-    test.each(['remove', 'rename'])(
-      '%sd it and made it anew with the same UIDs, calls the URL stale',
-      async (change) => {
-        await nextSecond();
-        await account[change](box);
-        const anew = await account.mailbox(numbered('new', 3), box.leaf);
-        await allFail('STALE_URL');
-        await allFail('STALE_URL');
-        box = anew;
-        expect([await message(), await search(), await summaries()]).toEqual([
-          'Body of new 2.\r\n',
-          upTo(3),
-          [3, 2, 1],
-        ]);
-      },
-    );
-
-    test('emptied it and made it anew, finds the new mail by a URL without UIDVALIDITY', async () => {
-      box.url = box.bare;
-      await account.expunge(box, '1:3');
-      expect([await search(), await summaries()]).toEqual([[], []]);
-      await nextSecond();
-      await account.remove(box);
-      await account.mailbox(numbered('new', 1), box.leaf);
-      expect([await search(), await summaries()]).toEqual([[1], [1]]);
-    });
-
-    if (!settings.owner) return;
-    test('withdrawn the right to read it, refuses once a minute has passed', async () => {
-      await account.forbid(box);
-      const now = performance.now.bind(performance);
-      onTestFinished(
-        vi.spyOn(performance, 'now').mockImplementation(() => now() + LIMITS.selectionLifetime).mockRestore,
-      );
-      await allFail('SERVER_REFUSED', /denied/);
-    });
-  });
+  // A large mailbox is checked by NOOP where the server allows it, and any other is opened again.
+  describe.each([0, ...(settings.tracksChanges ? [1000] : [])])('with %d more messages in an open mailbox', (padding) =>
+    testChanges(() => account, { ...settings, padding, discardsIndex: padding > 0 && settings.faults === 'dbox' }),
+  );
 });

@@ -48,7 +48,8 @@ export function envelopeFromHeaders(header: Buffer): Envelope {
 }
 
 /** libmime's reader trims 0xA0 from a byte string, which cuts a character in two. */
-function readHeaders(header: Buffer): Map<string, string[]> {
+/** The raw values of a header block's fields, by lower-case name. */
+export function readHeaders(header: Buffer): Map<string, string[]> {
   const headers = new Map<string, string[]>();
   const [block = ''] = header.toString('latin1').split(/(?:^|\n)\r?\n/, 1);
   for (const line of unfold(block).split('\n')) {

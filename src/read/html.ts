@@ -2,6 +2,7 @@ import { isHtml, looksEmbedded } from '../mime/bodies.js';
 import type { Part } from '../mime/part.js';
 import type { ImageLink } from './image-links.js';
 import type { Layout } from './layout.js';
+import { PartNames } from './part-names.js';
 import type { Reading } from './reading.js';
 
 /** The bodies in a row, and where they refer to the message's images. */
@@ -24,11 +25,11 @@ export function likelyImages({ bodies, files }: Layout): Part[] {
 /** Each of `pictures`, unless the HTML shows it, is put where it stands among the bodies. */
 export async function readHtml(reading: Reading, { bodies, files }: Layout, pictures: Part[] = []): Promise<Html> {
   const texts = await reading.texts(bodies.html);
-  const named = files.filter(({ contentId, location }) => contentId ?? location);
-  const find = named.length > 0 ? (await import('./image-links.js')).findImageLinks : undefined;
+  const names = new PartNames(files);
+  const find = names.isEmpty ? undefined : (await import('./image-links.js')).findImageLinks;
   const pieces = new Map<Part, Html>();
   for (const [part, text] of texts) {
-    if (isHtml(part)) pieces.set(part, { html: text, links: find?.(text, part, named) ?? [] });
+    if (isHtml(part)) pieces.set(part, { html: text, links: find?.(text, (url) => names.find(url, part)) ?? [] });
     else if (/\S/.test(text)) pieces.set(part, { html: plainAsHtml(reading.fit(text)), links: [] });
   }
   const shown = new Set([...pieces.values()].flatMap(({ links }) => links.map(({ part }) => part)));

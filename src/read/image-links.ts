@@ -1,4 +1,3 @@
-import { unescape } from 'node:querystring';
 import { Parser, Tokenizer } from 'htmlparser2';
 import type { Part } from '../mime/part.js';
 
@@ -18,12 +17,8 @@ const CSS_URLS = /url\(\s*(?:["']|&quot;|&#0?39;)?((?:(?!&quot;|&#0?39;)[^\s"'()
 
 const ignore = (): void => undefined;
 
-/**
- * The links to `files` in the HTML of `body`, by Content-ID (RFC 2392) or Content-Location (RFC 2557). Only the
- * tokenizer is used, since it gives positions and takes linear time.
- */
-export function findImageLinks(html: string, body: Part, files: readonly Part[]): ImageLink[] {
-  const find = finder(body, files);
+/** Only the tokenizer is used, since it gives positions and takes linear time. */
+export function findImageLinks(html: string, find: (url: string) => Part | undefined): ImageLink[] {
   const links: ImageLink[] = [];
   let [tag, attribute] = ['', ''];
 
@@ -64,26 +59,4 @@ function withoutEntities(raw: string): string {
   let value = raw;
   new Parser({ onattribute: (_, decoded) => (value = decoded) }).end(`<a b="${raw.replaceAll('"', '&quot;')}">`);
   return value;
-}
-
-function finder(body: Part, files: readonly Part[]): (url: string) => Part | undefined {
-  // RFC 2557 section 5.
-  const base = absolute(body.location ?? '', 'thismessage:/');
-  const parts = new Map<string, Part>();
-  // The first part with a name has it, and an exact name comes before one in another case.
-  for (const spell of [(id: string) => id.toLowerCase(), (id: string) => id]) {
-    for (const part of files.toReversed()) if (part.contentId) parts.set(`cid:${spell(part.contentId)}`, part);
-  }
-  const located = files.filter(({ location }) => location).reverse();
-  for (const part of located) parts.set(absolute(part.location ?? '', base), part);
-
-  return (url) => {
-    if (!/^cid:/i.test(url)) return located.length > 0 ? parts.get(absolute(url, base)) : undefined;
-    const ids = [unescape(url.slice(4)), url.slice(4)].flatMap((id) => [id, id.toLowerCase()]);
-    return ids.map((id) => parts.get(`cid:${id}`)).find(Boolean);
-  };
-}
-
-function absolute(url: string, base: string): string {
-  return URL.canParse(url, base) ? new URL(url, base).href : url;
 }

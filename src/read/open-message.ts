@@ -60,10 +60,12 @@ export async function openMessage(target: Target, call: string, firstPartBytes =
   if (attached && attached.type !== 'message/rfc822' && attached.type !== 'message/global') wrongKind(call, WANTED);
   // Servers take the base64 of an encoded message for its header.
   const body = attached ? (isEncoded(attached) ? undefined : attached.children[0]) : part;
-  const fieldBytes = body && (await header).bytes;
-  return body && fieldBytes && !hidesMultipart(body, fieldBytes)
-    ? { message, downloads, summary, root: body, header: fieldBytes }
-    : { message, downloads, summary, root: attached ?? barePart('', 'message/rfc822', summary.size) };
+  if (body) {
+    const { bytes, cut } = await header;
+    const withheld = cut && bytes.length === 0;
+    if (!withheld && !hidesMultipart(body, bytes)) return { message, downloads, summary, root: body, header: bytes };
+  }
+  return { message, downloads, summary, root: attached ?? barePart('', 'message/rfc822', summary.size) };
 }
 
 /** Cyrus gives a multipart that names no boundary as an empty text, and has its bytes only in the whole message. */

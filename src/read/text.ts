@@ -6,7 +6,7 @@ import type { Reading } from './reading.js';
 export async function readText(reading: Reading, bodies: Bodies): Promise<string> {
   const text = await joined(reading, bodies.text);
   // Some senders put an empty text beside their HTML.
-  const blank = !/\S/.test(text) && bodies.html.some((part) => !bodies.text.includes(part));
+  const blank = !/\S/.test(text) && new Set([...bodies.text, ...bodies.html]).size > bodies.text.length;
   return reading.fit(blank ? await joined(reading, bodies.html) : text);
 }
 

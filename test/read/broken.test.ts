@@ -77,7 +77,7 @@ test.each([[[]], [['-stream']]])('S/MIME that holds its body in the signature is
 });
 
 /** A server that gives `structure`, and answers each section from `sections`. */
-async function serving(structure, sections) {
+async function serving(structure, sections, header = 'Subject: Hi\r\n\r\n') {
   const server = await scripted((line) => {
     if (/^NOOP/.test(line)) return ['$ OK'];
     if (/^UID SEARCH/.test(line)) return ['* SEARCH 5', '$ OK'];
@@ -85,9 +85,7 @@ async function serving(structure, sections) {
     if (!/^UID FETCH/.test(line)) return undefined;
     const items = [...line.matchAll(/BODY\.PEEK\[(.*?)\](?:<(\d+)\.(\d+)>)?/g)].map(
       ([, name, from = 0, most = 1e9]) => {
-        const bytes = (
-          name.startsWith('HEADER') ? `Subject: Hi\r\n${sections.fields ?? ''}\r\n` : sections[name]
-        )?.substr(from, most);
+        const bytes = (name.startsWith('HEADER') ? header : sections[name])?.substr(from, most);
         return ` BODY[${name}]<${from}> ${bytes === undefined ? 'NIL' : `{${bytes.length}}\r\n${bytes}`}`;
       },
     );
@@ -107,14 +105,21 @@ test('signed mail that the server gives as one leaf is split here', async () => 
 });
 
 test('a multipart that the server gives as an empty text is split here', async () => {
-  const fields = 'Content-Type: multipart/mixed\r\n';
-  const sections = { fields, '': `${fields}\r\n--b\r\n${text('a')}\r\n--b--` };
-  expect((await (await serving('("text" "plain" NIL NIL NIL "7bit" 0 0)', sections))()).text).toBe('a');
+  const header = 'Content-Type: multipart/mixed\r\n\r\n';
+  const sections = { '': `${header}--b\r\n${text('a')}\r\n--b--` };
+  expect((await (await serving('("text" "plain" NIL NIL NIL "7bit" 0 0)', sections, header))()).text).toBe('a');
 });
 
 test('a structure that cannot be read leaves the whole message to be split here', async () => {
   const message = await (await serving('()', { '': `Subject: Whole\r\n${versions}` }))();
   expect(message).toMatchObject({ text: 'Привет', envelope: { subject: 'Whole' } });
+});
+
+test('fields that the server passes over are taken from the whole message', async () => {
+  const message = await (
+    await serving('("text" "plain" NIL NIL NIL "7bit" 1 1)', { '': 'Subject: Whole\r\n\r\na' }, null)
+  )();
+  expect(message).toMatchObject({ text: 'a', envelope: { subject: 'Whole' }, truncated: false });
 });
 
 test('a wrong size costs no text, and a part that the server passes over costs only itself', async () => {

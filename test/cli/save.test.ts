@@ -123,7 +123,9 @@ test('--attachments saves each file decoded, under a name of its own, and resume
   const large = attachmentMessage(1_000_000, 'application/pdf');
   const { url, urls } = await suite.mailbox([hostile, plainMessage('none'), large.raw, fixture('mime/nested.eml')]);
 
-  const saved = await jsonOutput(saving('--attachments', url));
+  const saved = await jsonOutput(saving('--attachments', via(suite.proxy), url));
+  expect(suite.proxy.wire()).not.toContain('BINARY');
+  suite.proxy.reset();
   const files = Object.fromEntries(saved.map(({ file }) => [file.split(/-[0-9a-f]{12}-/)[1], readFileSync(file)]));
   expect(Object.keys(files)).toEqual([
     ...['2-1-.._x', '2-2-a.txt', '2-3-a.txt', '2-4-A.TXT', '2-5-_etc_passwd', '2-6-NUL', '4-2-attachment.pdf'],

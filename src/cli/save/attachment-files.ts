@@ -17,11 +17,14 @@ export function attachmentFiles(folder: Folder): Format<SavedFile[]> {
     const single = !isWholeMessage(given) && !isMultipart(root);
     const parts = single ? [root] : (filesOf(root, chooseBodies(root)) as ImapPart[]);
 
-    const save = async ({ url: text, section, type, filename }: ImapPart): Promise<SavedFile> => {
+    const save = async ({ url: text, section, type, encoding, filename }: ImapPart): Promise<SavedFile> => {
       const url = parseImapUrl(text) as ImapMessageUrl;
       const name = attachmentName(url, section, filename || `attachment.${libmime.detectExtension(type)}`);
       const missing = !folder.has(name);
-      if (missing) await folder.add(name, metered({ resolver, url, options: { ...options, decode: true } }, meter));
+      // A range is decoded here. Dovecot would decode all of a part for each window, when many parts take turns.
+      const source = encoding === 'base64' ? { ...url, partial: { offset: 0 } } : url;
+      const call = { resolver, url: source, options: { ...options, decode: true } };
+      if (missing) await folder.add(name, metered(call, meter));
       return { url, file: folder.pathOf(name), new: missing, filename };
     };
     return async () => {

@@ -16,7 +16,7 @@ import { Failures } from './failures.js';
  */
 const FETCHING = { least: 128, most: 1024, bytes: 8 * MIB };
 /** Messages whose second step is under way. Each may hold a file and two windows of a stream. */
-const STORING = 16;
+const STORING = 64;
 
 /** Counts what has come from the server. */
 export type Meter = (bytes: number) => void;

@@ -2,7 +2,7 @@ import { KIB } from '../limits.js';
 import { chooseBodies, isHtml, isText } from './bodies.js';
 import { bodyText, type Stored } from './body-text.js';
 import type { Part } from './part.js';
-import { wrappedParts } from './wrapped.js';
+import { asBody, wrappedParts } from './wrapped.js';
 
 const PREVIEW_LENGTH = 256;
 /** HTML often has many styles before its first word. */
@@ -15,7 +15,7 @@ const BLANK_BYTES = 4;
 export function previewPart(root: Part): Part | undefined {
   const { text, html } = chooseBodies(root);
   const parts = [...text, ...html].filter(isText);
-  return parts.find(({ size }) => size > BLANK_BYTES) ?? wrappedParts(root)[0] ?? parts[0];
+  return parts.find(({ size }) => size > BLANK_BYTES) ?? wrappedParts(asBody(root))[0] ?? parts[0];
 }
 
 /** How many of the part's stored bytes `previewOf` needs. */

@@ -10,6 +10,11 @@ export function wrappedParts(root: Part): Part[] {
   return signed ? [root] : unsplitMultiparts(root);
 }
 
+/** A message's body, at a section that gives its bytes. A multipart given as a leaf is numbered 1, which Courier lacks. */
+export function asBody(root: Part): Part {
+  return isMultipart(root) ? { ...root, section: root.section.replace(/1$/, 'TEXT') } : root;
+}
+
 function unsplitMultiparts(part: Part): Part[] {
   if (!isMultipart(part)) return [];
   const [first, second] = part.children;

@@ -6,6 +6,7 @@ import { ENVELOPE_FIELDS } from '../mime/envelope.js';
 import type { Part } from '../mime/part.js';
 import { readFlags, readInternalDate } from '../mime/summary.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
+import { asBody } from '../mime/wrapped.js';
 import { simpleItem } from '../plan/fetch.js';
 import { Message } from '../resolver/message.js';
 import { isKind, isSigned, wrongKind } from '../resolver/open.js';
@@ -63,14 +64,18 @@ export async function openMessage(target: Target, call: string, firstPartBytes =
   if (body) {
     const { bytes, cut } = await header;
     const withheld = cut && bytes.length === 0;
-    if (!withheld && !hidesMultipart(body, bytes)) return { message, downloads, summary, root: body, header: bytes };
+    if (!withheld && !hidesMultipart(body, bytes))
+      return { message, downloads, summary, root: asBody(body), header: bytes };
   }
   return { message, downloads, summary, root: attached ?? barePart('', 'message/rfc822', summary.size) };
 }
 
-/** Cyrus gives a multipart that names no boundary as an empty text, and has its bytes only in the whole message. */
+/**
+ * A multipart may be given as text: by Courier if it has no MIME-Version, and by Cyrus if it names no boundary. Cyrus
+ * then has its bytes only in the whole message.
+ */
 function hidesMultipart(body: Part, header: Buffer): boolean {
-  return body.size === 0 && !isMultipart(body) && /^Content-Type:\s*multipart\//im.test(header.toString('latin1'));
+  return !isMultipart(body) && /^Content-Type:\s*multipart\//im.test(header.toString('latin1'));
 }
 
 /** A sender can nest parts past our limit, or make a server write a structure that cannot be read. */

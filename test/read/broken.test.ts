@@ -99,15 +99,15 @@ test('signed mail that the server gives as one leaf is split here', async () => 
   const entity = multipart('signed', versions, part('application/pkcs7-signature', 'sig'));
   const [, boundary, body] = /boundary="(.*?)"\r\n\r\n(.*)/s.exec(entity);
   const structure = `("multipart" "signed" ("boundary" "${boundary}") NIL NIL "7BIT" ${body.length})`;
-  const message = await (await serving(structure, { 1: body, TEXT: body }))();
+  const message = await (await serving(structure, { TEXT: body }))();
   expect(message).toMatchObject({ text: 'Привет', html: '<img src="cid:a">', envelope: { subject: 'Hi' } });
   expect(message.attachments).toMatchObject([{ type: 'multipart/signed' }]);
 });
 
-test('a multipart that the server gives as an empty text is split here', async () => {
+test.each([0, 40])('a multipart that the server gives as a text of %i bytes is split here', async (size) => {
   const header = 'Content-Type: multipart/mixed\r\n\r\n';
   const sections = { '': `${header}--b\r\n${text('a')}\r\n--b--` };
-  expect((await (await serving('("text" "plain" NIL NIL NIL "7bit" 0 0)', sections, header))()).text).toBe('a');
+  expect((await (await serving(`("text" "plain" NIL NIL NIL "7bit" ${size} 0)`, sections, header))()).text).toBe('a');
 });
 
 test('a structure that cannot be read leaves the whole message to be split here', async () => {

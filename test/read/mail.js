@@ -31,7 +31,7 @@ export function message(entity, ...fields) {
 
 /** Gives the function that stores a message with this body and reads it. */
 export function reader(suite) {
-  return async (entity, options) => suite.resolver.read(await suite.server.append('read', message(entity)), options);
+  return async (entity, options) => suite.resolver.read(await suite.server.append('INBOX', message(entity)), options);
 }
 
 export const sections = (parts) => parts.map(({ section }) => section);

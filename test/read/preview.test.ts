@@ -25,7 +25,9 @@ test.each([
   ],
   ['a file alone', pdf(), undefined],
 ])('the preview of %s', async (_, entity, expected) => {
-  const chosen = previewPart(await suite.resolver.describe(await suite.server.append('preview', message(entity))));
-  const bytes = chosen && (await suite.resolver.resolve(`${chosen.url}/;PARTIAL=0.${previewBytes(chosen)}`));
+  const url = await suite.server.append('INBOX', message(entity));
+  const chosen = previewPart(await suite.resolver.describe(url));
+  const bytes =
+    chosen && (await suite.resolver.resolve(`${url}/;SECTION=${chosen.section}/;PARTIAL=0.${previewBytes(chosen)}`));
   expect(chosen && (await previewOf(bytes, chosen))).toBe(expected);
 });

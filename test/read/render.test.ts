@@ -3,7 +3,7 @@ import { useServer } from '../support/suite.js';
 import { html, image, message, multipart, part, pdf, PNG, PNG_URL, text } from './mail.js';
 
 const suite = useServer({ fixtures: false });
-const store = (entity, ...fields) => suite.server.append('render', message(entity, ...fields));
+const store = (entity, ...fields) => suite.server.append('INBOX', message(entity, ...fields));
 const render = (url, options) => suite.resolver.fetch(url, { render: true, ...options });
 const pageOf = async (entity, options) => (await render(await store(entity), options)).text();
 

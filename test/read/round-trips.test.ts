@@ -16,7 +16,7 @@ const versions = (count, ...more) => {
 
 /** Counts a call on a connection that has the mailbox open. */
 async function warm(entity, call) {
-  const url = await suite.server.append('warm', message(entity));
+  const url = await suite.server.append('INBOX', message(entity));
   await suite.resolver.describe(url);
   suite.proxy.reset();
   const result = await call(url);
@@ -66,8 +66,8 @@ test('images are downloaded only to be inlined', async () => {
 
 test('an attached message takes two round trips', async () => {
   const entity = multipart('mixed', text('a'), part('message/rfc822', versions(2)));
-  await warm(entity, (url) => suite.resolver.read(`${url}/;SECTION=2`, { inlineImages: 'data' }));
-  expect(suite.proxy.roundTrips).toBe(2);
+  const read = await warm(entity, (url) => suite.resolver.read(`${url}/;SECTION=2`, { inlineImages: 'data' }));
+  expect([read.text, read.html.includes('cid:'), suite.proxy.roundTrips]).toEqual(['a', false, 2]);
 });
 
 test('a page takes two round trips without its plain alternative, and one if the browser has it', async () => {

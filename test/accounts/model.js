@@ -43,7 +43,7 @@ const FAULTS = {
   },
   throttle: {
     codes: ['SERVER_REFUSED', 'CONNECTION_LOST'],
-    reply: (_, { user }, pick) => user && [throttle(pick([0, 300, 4000, 89_117])), ...pick([[], ['* BYE Closed']])],
+    reply: (_, { user }, { backoff }, pick) => user && [throttle(backoff), ...pick([[], ['* BYE Closed']])],
   },
 };
 
@@ -74,6 +74,7 @@ export async function play(seed) {
     rarity: pick([1, 3, 10]),
     /** The connections that a server allows each account. */
     allowed: pick([Infinity, Infinity, 1, 2]),
+    backoff: pick([0, 300, 4000, 89_117]),
     wrongDelay: pick([0, 2 * SECOND]),
     tokenLifetime: pick([HOUR, 5 * SECOND]),
     spread: pick([0, 200, 20 * SECOND]),
@@ -87,7 +88,7 @@ export async function play(seed) {
       if (below(world.rarity) === 0) {
         const name = pick(world.faults);
         faults.push({ user, codes: FAULTS[name].codes });
-        return FAULTS[name].reply(command, peer, pick);
+        return FAULTS[name].reply(command, peer, world, pick);
       }
     }
     if (!command.startsWith('AUTHENTICATE')) return expired ? EXPIRED : undefined;

@@ -26,6 +26,8 @@ function isRight(call, { world, faults }) {
 }
 
 const sameAccount = (a, b) => a.user === b.user && a.socket.port === b.socket.port;
+/** A throttle at a login may be meant for a guess, and so binds only that secret. */
+const throttledToo = (told, next) => sameAccount(told, next) && (told.loggedIn || told.secret === next.secret);
 const openAt = (sockets, turn) =>
   sockets.filter(({ openedIn, closedIn = Infinity }) => openedIn <= turn && turn < closedIn);
 
@@ -62,7 +64,7 @@ test.each(SEEDS)('with seed %i, the pool keeps its promises', async (seed) => {
   check('Dials', pool.sockets.length).toBeLessThanOrEqual(3 * calls.length + 6);
   check(
     'Dials in a throttle',
-    tooSoon(logins, /Backoff Time: (\d+)/, sameAccount, ([, wait]) => Number(wait)),
+    tooSoon(logins, /Backoff Time: (\d+)/, throttledToo, ([, wait]) => Number(wait)),
   ).toEqual([]);
   // A refusal of one more connection, while another works, is not held against the secret.
   const sameWrongSecret = (a, b) => sameAccount(a, b) && a.secret === b.secret && a.secret.startsWith('wrong');

@@ -2,7 +2,8 @@
 import { expect, test } from 'vitest';
 import { login, run, simulate, url } from '../accounts/simulation.js';
 import { attachmentMessage } from '../support/messages.js';
-import { useServer } from '../support/suite.js';
+import { scripted } from '../support/scripted.js';
+import { failure, useServer } from '../support/suite.js';
 
 const suite = useServer({ urlauth: true });
 const acting = (user) => ({ ...login('right', user), authzid: 'alice' });
@@ -25,12 +26,22 @@ test.each([
     'mechanism of the same name',
     ...['a', 'b'].map((secret) => [url(''), { credentials: { ...login('right'), mechanisms: own(secret) } }]),
   ],
+  ['source of the same password', [url('')], [url('', 'alice:right')]],
+  ['mechanism in the URL', [url('')], [url('', 'alice;AUTH=PLAIN')]],
+  ['right to fall back to anonymous', [url('', ';AUTH=*'), { credentials: login('right') }], [url('')]],
   ['destination of connectTo', [url('')], [url(''), { connectTo: { '127.0.0.1:143': '127.0.0.2:143' } }]],
   ['TLS option', [url(''), { tls: { rejectUnauthorized: false } }], [url('')]],
 ])('calls share a connection, but not with one that has another %s', async (_, first, second) => {
   const { resolve, server } = simulate();
   for (const call of [first, first, second, first, second]) await run(resolve(...call));
   expect(server.logins).toHaveLength(2);
+});
+
+test('a call that needs TLS does not get the open connection that has none', async () => {
+  const server = await scripted((line) => (line.startsWith('LIST') ? ['$ OK Listed'] : undefined));
+  await server.resolve('/');
+  await failure(server.resolve('/', { starttls: 'required' }), 'TLS_REQUIRED', /not offer STARTTLS/);
+  await failure(server.resolver.resolve(server.url.replace('imap', 'imaps')), 'TLS_FAILED', /check the port/);
 });
 
 test('every kind of result has memory of its own', async () => {

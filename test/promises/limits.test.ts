@@ -65,3 +65,11 @@ test.each([
   const { error, took } = await run(outcome(resolve(url(MESSAGE), { timeout: timeout * SECOND })));
   expect([error, Math.floor(took / SECOND)]).toEqual([undefined, seconds]);
 });
+
+test.each([
+  [40 * MIB, undefined],
+  [40 * MIB - 1, 'TOO_LARGE'],
+])('with a maxBytes of %i, the whole 40 MiB in answer to a range ends in %s', async (maxBytes, code) => {
+  const { resolve } = simulate(onFetch(() => bodyReply(1, 'x'.repeat(40 * MIB))));
+  expect((await run(outcome(resolve(url(`${MESSAGE}/;PARTIAL=0.5`), { maxBytes })))).code).toBe(code);
+});

@@ -1,9 +1,10 @@
 // The promises of docs/security.md on where a secret may go, as far as no other test holds them.
+import { inspect } from 'node:util';
 import { planImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
 import { fakeNetwork } from '../accounts/network.js';
 import { scriptedProxy } from '../accounts/scripted-proxy.js';
-import { outcome, run, simulate } from '../accounts/simulation.js';
+import { outcome, run, simulate, url } from '../accounts/simulation.js';
 import { failure, testResolver } from '../support/suite.js';
 
 const HOST = '127.0.0.1';
@@ -68,6 +69,13 @@ test.each([
     planImapUrl(`imaps://alice@${host}/`, { credentials: { ...entry, host: '*.example.com', password: 'p' } });
   if (used) expect(plan()[0].command).toBe('AUTHENTICATE');
   else await failure(plan, 'CREDENTIALS_REQUIRED', /No credentials name/);
+});
+
+test('mail that a wrong count lets out of its literal is not quoted in the error', async () => {
+  const reply = ['* 1 FETCH (UID 1 BODY[] {2}', 'a:)', 'My private words', ')', '$ OK Fetched'];
+  const { resolve } = simulate((command) => (command.startsWith('UID FETCH') ? reply : undefined));
+  const error = await failure(run(resolve(url('INBOX/;UID=1'))), 'PROTOCOL_ERROR', /answers no command/);
+  expect(inspect(error)).not.toContain('private');
 });
 
 test('strict refuses a password in a URL before any connection', async () => {

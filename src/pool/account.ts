@@ -145,6 +145,7 @@ export class Account implements QueueOwner {
     } catch (error) {
       if (connection.hasLeft) return;
       connection.close();
+      if (queue.connections.size === 0 && this.health.retriesLogin(queue.route.key, error)) return;
       return this.#loginFailed(queue, connection, error, []);
     }
     queue.loggedIn();

@@ -120,6 +120,11 @@ export class Health {
     return true;
   }
 
+  /** Whether a login that broke off is worth another, as any broken connection is. That is so only for a proven secret. */
+  retriesLogin(route: string, error: unknown): boolean {
+    return hasCode(error, 'CONNECTION_LOST') && this.isProven(route) && !this.lost(false, false, 0);
+  }
+
   /** The server has asked for a wait. Says whether to give up, since waiting has not helped. */
   throttle({ retryAfter = 0, serverText }: ImapUrlError, route = ACCOUNT): boolean {
     const now = performance.now();
@@ -146,7 +151,7 @@ export class Health {
     const turnedAway = hasCode(error, 'SERVER_REFUSED')
       ? isProven || ABOUT_CONNECTIONS.test(error.serverText ?? '')
       : hasCode(error, 'CONNECTION_FAILED') && error.serverText !== undefined;
-    if (turnedAway && dialledAt - this.#closedAt < CLOSING.lag && dialledAt >= this.#closedAt) {
+    if (turnedAway && dialledAt - this.#closedAt < CLOSING.lag) {
       this.#pause(CLOSING.pause);
       return false;
     }

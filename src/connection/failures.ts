@@ -48,6 +48,6 @@ export function strayLine(text: string, words: string): ImapUrlError {
   if (/^Server Unavailable/i.test(text)) {
     return new ImapUrlError('SERVER_REFUSED', 'The server is out of service; try again later.', { serverText: words });
   }
-  const serverText = /^(?:\S+ )?(?:NO|BAD) /i.test(text) ? words : undefined;
+  const serverText = /^(?:\S+ )?(?:NO|BAD) /.test(text) ? words : undefined;
   return new ImapUrlError('PROTOCOL_ERROR', 'The server sent a line that answers no command.', { serverText });
 }

@@ -8,7 +8,7 @@ import type { Step } from '../plan/step.js';
  * text hides its secrets, so `words` must be without them too.
  */
 export function says(words: string, sent: readonly Step[], phrase: RegExp): boolean {
-  return phrase.test(words) && !sent.some(({ text }) => phrase.test(text));
+  return phrase.test(words) && !sent.some(({ text }) => phrase.test(unescape(text)));
 }
 
 export function referralIn(status: Status): string | undefined {
@@ -34,14 +34,18 @@ export function accountRefusal(
   loggedIn: boolean,
   words: string,
 ): ImapUrlError | undefined {
+  // These hold up every caller of the account, so they must open the text, where no server puts an echo.
+  const opensWith = (phrase: RegExp): boolean =>
+    says(words, sent, phrase) && words.replace(/^\[[A-Z]+\] */, '').search(phrase) === 0;
   // Exchange throttles with a time to wait.
-  const backoff = says(words, sent, /backoff/i) && /backoff time\W*(\d+)/i.exec(words)?.[1];
+  const backoff = opensWith(/Request is throttled|Suggested Backoff/i) && /backoff time\W*(\d+)/i.exec(words)?.[1];
   if (backoff) return throttled(Math.min(Number(backoff), LIMITS.backoff), words);
   // Exchange accepts some logins that have no mailbox behind them, and says so at the next command.
-  if (says(words, sent, /authenticated but not connected/i)) {
+  if (opensWith(/User is authenticated but not connected/i)) {
     return new ImapUrlError('AUTH_FAILED', 'The login leads to no mailbox; check the user.', { serverText: words });
   }
-  const expired = ['EXPIRED', 'AUTHENTICATIONFAILED'].includes(status.code) || says(words, sent, /AccessTokenExpired/i);
+  const expired =
+    ['EXPIRED', 'AUTHENTICATIONFAILED'].includes(status.code) || opensWith(/Session invalidated|AccessTokenExpired/i);
   if (!loggedIn || !expired) return undefined;
   // Only a new login can tell whether the secret is still good.
   return new ImapUrlError('CONNECTION_LOST', 'The server has ended the login; try again.', { serverText: words });

@@ -121,3 +121,24 @@ test('a server that has refused a second connection is asked again in time', asy
   await run(searches(resolve, 200));
   expect(stats().connections).toBeGreaterThan(1);
 });
+
+test('a login that runs into a connection of ours, which closes meanwhile, is made again', async () => {
+  const isFull = () => server.peers.some(({ loggedIn, socket }) => loggedIn && socket.writable);
+  const script = (command) =>
+    command.startsWith('AUTH') && isFull() ? ['$ NO [LIMIT] Too many connections'] : undefined;
+  const { resolve, server } = simulate(script, { idleTimeout: 0 });
+  const first = resolve(url('INBOX'));
+  await run(sleep(15));
+  const [, second] = await run(Promise.all([first, outcome(resolve(url('INBOX'), { credentials: login('other') }))]));
+  expect([second.error, server.logins.length]).toEqual([undefined, 3]);
+});
+
+test('a login that breaks off is made again, if its secret has worked before', async () => {
+  const script = (command, { index, socket }) =>
+    index === 1 && command.startsWith('AUTH') ? (socket.destroy(), []) : undefined;
+  const { resolve, server } = simulate(script, { maxConnections: 1 });
+  await run(resolve(url('INBOX')));
+  server.peers[0].socket.destroy();
+  expect(codes(await run(searches(resolve, 10)))).toEqual([undefined]);
+  expect(server.logins).toHaveLength(3);
+});

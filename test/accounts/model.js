@@ -84,10 +84,13 @@ export async function play(seed) {
   function script(command, peer) {
     const { socket, user, secret } = peer;
     const expired = performance.now() > secret?.split('until')[1];
+    // The commands that came with a throttled one are throttled too.
+    if (peer.throttledAt === performance.now()) return [throttle(world.backoff)];
     if (socket.port === FAULTY && world.faults.length > 0 && world.points.some((point) => command.startsWith(point))) {
       if (below(world.rarity) === 0) {
         const name = pick(world.faults);
         faults.push({ user, codes: FAULTS[name].codes });
+        if (name === 'throttle' && user) peer.throttledAt = performance.now();
         return FAULTS[name].reply(command, peer, world, pick);
       }
     }

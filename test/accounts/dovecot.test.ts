@@ -4,6 +4,7 @@ import { failure, useServer } from '../support/suite.js';
 
 const suite = useServer({
   kind: 'dovecot',
+  urlauth: true,
   mechanisms: ['PLAIN', 'OAUTHBEARER'],
   config: 'mail_max_userip_connections = 2',
 });
@@ -46,4 +47,11 @@ test("Dovecot's limit of two connections fails none of 200 searches, and is run 
   const lists = await Promise.all(Array.from({ length: 200 }, search));
   expect(lists.filter(({ length }) => length > 0)).toHaveLength(3);
   expect(logins()).toBeLessThanOrEqual(3);
+});
+
+test('a signed URL that spells a throttle in escapes does not make the account wait', async () => {
+  const { resolve } = suite.resolver;
+  const path = `Back%6Fff%20Time%209999999/;UID=1;URLAUTH=user+alice:internal:${'0'.repeat(42)}`;
+  await failure(resolve(`${suite.server.url}/${path}`), 'URLAUTH_DENIED');
+  expect(await resolve(`${council('alice')}/;UID=20`)).not.toHaveLength(0);
 });

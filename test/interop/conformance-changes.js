@@ -24,8 +24,10 @@ export function testChanges(getAccount, { padding, owner, discardsIndex }) {
         .map(({ uid, flags }) => (flags.includes('\\Flagged') ? `${uid - padding} flagged` : uid - padding));
     await Promise.all([message(), search(), summaries()]);
   });
-  const allFail = (code, reason) =>
-    Promise.all([message, search, summaries].map((read) => failure(read, code, reason)));
+  // One at a time: Dovecot can refuse to open a Maildir while another connection finds its index to be out of date.
+  async function allFail(code, reason) {
+    for (const read of [message, search, summaries]) await failure(read, code, reason);
+  }
 
   test('finds a message that was appended', async () => {
     await account.append(box, plainMessage('new'));

@@ -54,7 +54,7 @@ export async function openMessage(target: Target, call: string, firstPartBytes =
     uid,
     size: (message.section === '' ? numberOf(size?.value) : part?.size) ?? 0,
     flags: readFlags(flags?.value),
-    internalDate: readInternalDate(date?.value) ?? new Date(NaN),
+    internalDate: readInternalDate(date?.value) ?? new Date(0),
   };
 
   const attached = message.section === '' ? undefined : part;

@@ -1,7 +1,6 @@
 import { ImapUrlError, invalidOption } from '../errors.js';
 import type { FetchOptions } from '../options.js';
 import type { Settings } from '../resolver/settings.js';
-import { detach } from '../resolver/detach.js';
 import type { Target } from '../resolver/target.js';
 import { answer, type Finder } from './answer.js';
 import { failureResponse } from './failure.js';
@@ -25,7 +24,7 @@ export async function fetch(
   try {
     if (method !== 'GET' && method !== 'HEAD') invalidOption('method', 'must be GET or HEAD');
     const target = open();
-    cancel = detach(target);
+    cancel = target.cancellable();
     const conditions = conditionsOf(options?.headers);
     const { status, headers, length, body } = await answer(target, find, method === 'HEAD', conditions);
     if (length !== undefined) headers['Content-Length'] = String(length);

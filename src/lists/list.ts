@@ -1,5 +1,4 @@
 import type { ListOptions } from '../options.js';
-import { detach } from '../resolver/detach.js';
 import { isKind, wrongKind } from '../resolver/open.js';
 import type { Target } from '../resolver/target.js';
 import { type MailboxEntry, mailboxPages } from './mailboxes.js';
@@ -12,7 +11,7 @@ export async function* list(open: () => Target, options?: ListOptions): AsyncGen
   const settings = listSettings(options);
   if (isKind(target, 'message')) wrongKind('listImapUrl', 'a server, mailbox or search URL');
   const pages = isKind(target, 'mailbox') ? messagePages(target, settings) : mailboxPages(target, settings);
-  const cancel = detach(target);
+  const cancel = target.cancellable();
   try {
     for await (const page of pages) {
       for (const entry of page) {

@@ -47,8 +47,7 @@ export function envelopeFromHeaders(header: Buffer): Envelope {
   );
 }
 
-/** libmime's reader trims 0xA0 from a byte string, which cuts a character in two. */
-/** The raw values of a header block's fields, by lower-case name. */
+/** A header block's raw values, by lower-case name. libmime's reader trims 0xA0, which cuts a character in two. */
 export function readHeaders(header: Buffer): Map<string, string[]> {
   const headers = new Map<string, string[]>();
   const [block = ''] = header.toString('latin1').split(/(?:^|\n)\r?\n/, 1);

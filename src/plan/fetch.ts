@@ -91,7 +91,9 @@ function itemLists(items: readonly FetchItem[]): string[] {
 
 /** Ascending sets such as "3,5:9", none longer than `room`. */
 export function uidSets(uids: Iterable<number>, room: number): string[] {
-  const sorted = Uint32Array.from(uids).sort();
+  const all = [...uids];
+  if (all.length === 1) return [`${all[0]}`];
+  const sorted = new Uint32Array(all).sort();
   const sets: string[] = [];
   let set = '';
   let first: number | undefined;

@@ -35,6 +35,10 @@ export function quote(bytes: string): string {
 }
 
 export function step(command: string, words: Word[] = [], state?: ConnectionState): Step {
+  if (words.every((word) => typeof word === 'string' && word !== '(' && word !== ')')) {
+    const line = [command, ...(words as string[])].join(' ');
+    return { command, text: bytesToText(line), lines: [line] };
+  }
   const pieces = words.map((word, index) => ({
     space: word === ')' || words[index - 1] === '(' ? '' : ' ',
     ...(typeof word === 'string' ? { bytes: word } : word),

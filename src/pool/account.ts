@@ -79,12 +79,9 @@ export class Account implements QueueOwner {
     let next = this.health.throttledUntil();
     if (next <= now) {
       // Routes that have no connection come before the work of those that have one.
-      next = this.#makeRoom(now, ({ connections }) => connections.size === 0);
+      if (this.queues.size > 1) this.#makeRoom(now, ({ connections }) => connections.size === 0);
       for (const queue of [...this.#waiting]) this.#serveIdle(queue, now);
-      next = Math.min(
-        next,
-        this.#makeRoom(now, ({ connections }) => connections.size > 0),
-      );
+      next = this.#makeRoom(now, () => true);
     }
     const wanting = this.#admission.next(this.#waiting, now);
     this.pool.capacity.want(this, wanting && (wanting.connections.size === 0 ? 'first' : 'more'));
@@ -135,8 +132,11 @@ export class Account implements QueueOwner {
     queue.keepProgress();
     if (isBeside) queue.noteRedial();
     const [first] = queue.jobs();
-    const connection = new PooledConnection(queue.route, loggersOf(first ? [first] : []), () =>
-      this.#remove(queue, connection),
+    const connection = new PooledConnection(
+      queue.route,
+      loggersOf(first ? [first] : []),
+      this.pool.limits.idleTimeout,
+      () => this.#remove(queue, connection),
     );
     for (const set of [this.#connections, queue.connections, this.pool.capacity.connections]) set.add(connection);
     this.pool.schedule(this);
@@ -169,7 +169,7 @@ export class Account implements QueueOwner {
   async #serve(queue: JobQueue, connection: PooledConnection, jobs: Job[], reused: boolean): Promise<void> {
     const mayLinger = this.#hasSpare(1);
     const batch = new Batch(connection.session, jobs);
-    connection.wake();
+    connection.idleSince = undefined;
     connection.batches.add(batch);
     this.pool.capacity.idle.delete(connection);
     if (this.#waiting.delete(queue)) this.#waiting.add(queue);
@@ -218,7 +218,7 @@ export class Account implements QueueOwner {
 
   #release(connection: PooledConnection): void {
     if (connection.hasLeft) return;
-    connection.rest(this.pool.limits.idleTimeout);
+    connection.rest();
     this.pool.capacity.idle.add(connection);
     this.pool.schedule(this);
   }

@@ -74,13 +74,15 @@ export class Batch implements Stage {
   async run(reused: boolean, mayLinger: boolean): Promise<BatchResult> {
     const { connection } = this.#session;
     const linesBefore = connection.linesReceived;
-    const timer = reused ? this.#watchForSilence() : undefined;
+    let timer: NodeJS.Timeout | undefined;
     const [first] = this.jobs as [Job];
     let fetches: FetchBatch | undefined;
     try {
       if (isFetch(first))
         fetches = new FetchBatch(this.#openMailbox(first.work.mailbox), this.jobs.filter(isFetch), mayLinger);
-      await (fetches?.run() ?? this.#runTask(first as Job<Task>));
+      const running = fetches?.run() ?? this.#runTask(first as Job<Task>);
+      if (reused) timer = this.#watchForSilence();
+      await running;
       return { again: this.#left(), ending: 'served' };
     } catch (error) {
       let ending: BatchResult['ending'] = 'lost';

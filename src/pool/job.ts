@@ -19,6 +19,8 @@ export interface Visit {
   readonly since: number;
   /** The first that the call has seen, or its URL's. */
   uidValidity?: number;
+  /** Its unsettled jobs, kept only for a call that may end before they do. */
+  jobs?: Set<Job>;
 }
 
 /** One item of one message. Such jobs are merged, unless one has to go `alone`, with its range as it is. */
@@ -90,11 +92,16 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
       this.#reject = reject;
     });
     this.#watchdog = new Watchdog(this, call.timeout);
-    this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.#abandon('abort', reason));
+    this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.abort(reason));
+    visit.jobs?.add(this);
   }
 
   get progressAt(): number {
     return Math.max(this.#startedAt, this.stage?.progressAt ?? -Infinity);
+  }
+
+  abort(reason: unknown): void {
+    this.#abandon('abort', reason);
   }
 
   stalled(): void {
@@ -121,6 +128,7 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
     this.settled = true;
     this.#watchdog.stop();
     this.#unwatch?.();
+    this.visit.jobs?.delete(this);
     this.stage?.drop(this);
   }
 }

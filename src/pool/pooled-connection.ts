@@ -1,7 +1,9 @@
 import { LIMITS } from '../limits.js';
+import { checksByNoop } from '../plan/flight.js';
 import { logIn } from '../session/login.js';
 import { MailboxSession } from '../session/mailbox-session.js';
 import { type Logger, Session } from '../session/session.js';
+import { Alarm } from '../waiting.js';
 import type { Batch } from './batch.js';
 import type { Visit } from './job.js';
 import type { Route } from './route.js';
@@ -21,12 +23,14 @@ export class PooledConnection {
   readonly batches = new Set<Batch>();
   hasLeft = false;
   #loggedInAt = Infinity;
-  #idleTimer?: NodeJS.Timeout;
-  #lullTimer?: NodeJS.Timeout;
+  /** When to look at it next, if it is idle then. */
+  #alarmAt = Infinity;
+  readonly #alarm = new Alarm(() => this.#checkIdle());
 
   constructor(
     readonly route: Route,
     loggers: ReadonlySet<Logger>,
+    private readonly idleTimeout: number,
     private readonly onLeave: () => void,
   ) {
     // One that fails during its login keeps its place until the reason is known, so that nothing dials in the meantime.
@@ -64,21 +68,11 @@ export class PooledConnection {
     return works && !this.isExpired && this.session.state.selection?.mailbox === mailbox;
   }
 
-  rest(idleTimeout: number): void {
-    const now = (this.idleSince = performance.now());
-    const lifeLeft = Math.max(0, this.dialledAt + LIMITS.loginLifetime - now);
-    this.#idleTimer = setTimeout(() => this.close(), Math.min(idleTimeout, lifeLeft)).unref();
-    // Opening a large mailbox takes long, so that is done between calls, before one would have to.
-    const { selection } = this.session.state;
-    if (selection && now - selection.openedAt > LIMITS.selectionLifetime / 2) {
-      this.#lullTimer = setTimeout(() => MailboxSession.renew(this.session), LULL).unref();
-    }
-  }
-
-  wake(): void {
-    this.idleSince = undefined;
-    clearTimeout(this.#idleTimer);
-    clearTimeout(this.#lullTimer);
+  rest(): void {
+    this.idleSince = performance.now();
+    // Calls come far more often than anything falls due, so an alarm that is early enough is left as it is.
+    const dueAt = Math.min(this.#closesAt, this.#renewsAt);
+    if (dueAt < this.#alarmAt) this.#alarm.set((this.#alarmAt = dueAt));
   }
 
   close(): void {
@@ -86,10 +80,32 @@ export class PooledConnection {
     this.#leave();
   }
 
+  get #closesAt(): number {
+    return Math.min((this.idleSince as number) + this.idleTimeout, this.dialledAt + LIMITS.loginLifetime);
+  }
+
+  /** Opening a large mailbox takes long, so that is done between calls, before one would have to. */
+  get #renewsAt(): number {
+    const { state } = this.session;
+    const idleSince = this.idleSince as number;
+    const isOld = idleSince - (state.selection?.openedAt ?? Infinity) > LIMITS.selectionLifetime / 2;
+    return isOld && checksByNoop(state) ? idleSince + LULL : Infinity;
+  }
+
+  #checkIdle(): void {
+    this.#alarmAt = Infinity;
+    if (this.idleSince === undefined) return;
+    const now = performance.now();
+    if (this.#closesAt <= now) return this.close();
+    if (this.#renewsAt <= now) MailboxSession.renew(this.session);
+    this.#alarm.set((this.#alarmAt = Math.min(this.#closesAt, this.#renewsAt)));
+  }
+
   #leave(): void {
     if (this.hasLeft) return;
     this.hasLeft = true;
-    this.wake();
+    this.idleSince = undefined;
+    this.#alarm.set(Infinity);
     this.onLeave();
   }
 }

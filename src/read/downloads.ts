@@ -10,12 +10,12 @@ import { tooLarge } from '../resolver/chunks.js';
 import type { Message } from '../resolver/message.js';
 import { readWindow } from '../resolver/window.js';
 import { readWindows } from '../resolver/windows.js';
+import type { Start } from './opening-bytes.js';
 
 /** One read's requests for bytes. Those made in one tick share a round trip, and all together keep to `maxBytes`. */
 export class Downloads {
   readonly #message: Message;
   readonly #parts = new Map<Part, Promise<Stored>>();
-  #guess?: { section: string; bytes: Promise<Bytes | undefined> };
   #bytes = 0;
 
   constructor(message: Message) {
@@ -31,14 +31,12 @@ export class Downloads {
     return stored;
   }
 
-  /** Asks for a section before it is known to be wanted. The answer serves only if it is plainly all of it. */
-  guess(section: string, length: number): void {
-    const { target, uid } = this.#message;
-    const bytes = target.fetch(uid, sectionItem('BODY.PEEK', section, { offset: 0, length })).then(
-      ({ value, asked }) => (value instanceof Bytes && value.length > 0 && value.length < asked ? value : undefined),
-      () => undefined,
-    );
-    this.#guess = { section, bytes };
+  /** The first bytes of the message. They are only ever a shortcut, so a failure gives none. */
+  async start(length: number): Promise<Start | undefined> {
+    const item = sectionItem('BODY.PEEK', this.#message.section, { offset: 0, length });
+    const { value, asked = 0 } = (await this.#message.fetch(item).catch(() => undefined)) ?? {};
+    if (!(value instanceof Bytes)) return undefined;
+    return { bytes: value.slice(0, length).joined(), whole: value.length < Math.min(asked, length) };
   }
 
   /** Stands in for the server, for a part that was split here. */
@@ -56,10 +54,7 @@ export class Downloads {
     const { maxBytes } = message.target.settings;
     // A size is only a hint. A window a little larger shows the end too, and a wrong size costs one more.
     const window = Math.min(size + Math.ceil(size / 8) + KIB, maxBytes + 1);
-    const guessed = this.#guess?.section === message.section ? await this.#guess.bytes : undefined;
-    const first = guessed
-      ? { bytes: guessed }
-      : readWindow(message, 'BODY.PEEK', { offset: 0, length: most + 1 }, window);
+    const first = readWindow(message, 'BODY.PEEK', { offset: 0, length: most + 1 }, window);
     const chunks: Buffer[] = [];
     try {
       for await (const chunk of readWindows(message, 'BODY.PEEK', first)) {

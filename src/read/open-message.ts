@@ -2,6 +2,7 @@ import { numberOf } from '../connection/tokens.js';
 import { hasCode } from '../errors.js';
 import { KIB, MIB } from '../limits.js';
 import { barePart, isMultipart } from '../mime/bodies.js';
+import type { Stored } from '../mime/body-text.js';
 import { ENVELOPE_FIELDS } from '../mime/envelope.js';
 import type { Part } from '../mime/part.js';
 import { readFlags, readInternalDate } from '../mime/summary.js';
@@ -13,6 +14,7 @@ import { isKind, isSigned, wrongKind } from '../resolver/open.js';
 import type { Target } from '../resolver/target.js';
 import { sectionName } from '../url/section.js';
 import { Downloads } from './downloads.js';
+import { headerEnd, leavesIn } from './opening-bytes.js';
 import type { ImapMessage } from './types.js';
 
 /** What one round trip tells of a message. */
@@ -32,10 +34,10 @@ const MAX_HEADER_BYTES = MIB;
 const WANTED = 'the URL of a message or of an attached message';
 
 /**
- * `call` is the name for errors. Part 1 is always there and is nearly always the text, so up to `firstPartBytes` of it
- * come along, which spares a short message of one body its second round trip.
+ * `call` is the name for errors. With `startBytes`, so many of the message's first bytes come in place of its header.
+ * They hold the bodies of a short message, which then needs no second round trip.
  */
-export async function openMessage(target: Target, call: string, firstPartBytes = 0): Promise<OpenMessage> {
+export async function openMessage(target: Target, call: string, startBytes = 0): Promise<OpenMessage> {
   if (!isKind(target, 'message') || target.url.partial) wrongKind(call, WANTED);
   if (isSigned(target)) wrongKind(call, 'an unsigned URL, since a signature does not cover other parts');
   const message = await Message.locate(target);
@@ -44,8 +46,9 @@ export async function openMessage(target: Target, call: string, firstPartBytes =
 
   const downloads = new Downloads(message);
   const fields = sectionName({ part: message.section, text: FIELDS });
-  const header = downloads.section(fields, USUAL_HEADER_BYTES, MAX_HEADER_BYTES);
-  if (firstPartBytes > 0) downloads.guess(sectionName({ part: message.section, text: '1' }), firstPartBytes);
+  const fetchHeader = (): Promise<Stored> => downloads.section(fields, USUAL_HEADER_BYTES, MAX_HEADER_BYTES);
+  const starting = startBytes > 0 ? downloads.start(startBytes) : undefined;
+  const header = starting ? undefined : fetchHeader();
   const [part, size, flags, date] = await Promise.all([
     message.section === '' ? message.tree().catch(unlessUnreadable) : message.part(),
     ...SUMMARY.map((item) => target.fetch(uid, item)),
@@ -62,7 +65,11 @@ export async function openMessage(target: Target, call: string, firstPartBytes =
   // Servers take the base64 of an encoded message for its header.
   const body = attached ? (isEncoded(attached) ? undefined : attached.children[0]) : part;
   if (body) {
-    const { bytes, cut } = await header;
+    const start = await starting;
+    const end = start && headerEnd(start.bytes);
+    if (start) for (const [leaf, bytes] of leavesIn(start, body)) downloads.hold(leaf, { bytes, cut: false });
+    const { bytes, cut } =
+      start && end ? { bytes: start.bytes.subarray(0, end), cut: false } : await (header ?? fetchHeader());
     const withheld = cut && bytes.length === 0;
     if (!withheld && !hidesMultipart(body, bytes))
       return { message, downloads, summary, root: asBody(body), header: bytes };

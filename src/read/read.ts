@@ -15,10 +15,14 @@ import type { ReadSettings } from './settings.js';
 import { readText } from './text.js';
 import type { ImapMessage } from './types.js';
 
-const SHORT_TEXT_BYTES = 8 * KIB;
+const SHORT_MESSAGE_BYTES = 16 * KIB;
 
 export async function readMessage(target: Target, { inlineImages, maxBodyBytes }: ReadSettings): Promise<ImapMessage> {
-  const opened = await openMessage(target, 'readImapUrl', Math.min(SHORT_TEXT_BYTES, maxBodyBytes));
+  const opened = await openMessage(
+    target,
+    'readImapUrl',
+    Math.min(SHORT_MESSAGE_BYTES, maxBodyBytes, target.settings.maxBytes),
+  );
   const reading = new Reading(opened.downloads, maxBodyBytes);
   const layout = await layOut(opened, reading);
   const { message } = opened;

@@ -1,7 +1,6 @@
 import { WHOLE } from '../plan/fetch.js';
 import { partialOf } from '../plan/request.js';
 import { collect } from './chunks.js';
-import { leavingNothing } from './detach.js';
 import { Message } from './message.js';
 import { isKind, openContent } from './open.js';
 import type { Target } from './target.js';
@@ -12,7 +11,7 @@ export function resolve(target: Target): Promise<Buffer> {
   const { maxBytes, decode } = target.settings;
   const message = !decode && plainMessage(target);
   if (!message) {
-    return leavingNothing(target, async () =>
+    return target.leavingNothing(async () =>
       collect((await openContent(target, Infinity)).read(WHOLE, Infinity), maxBytes),
     );
   }

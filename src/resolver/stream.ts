@@ -1,16 +1,18 @@
 import { Readable } from 'node:stream';
 import { WHOLE } from '../plan/fetch.js';
 import { FIRST_WINDOW_BYTES } from '../plan/request.js';
-import { detach } from './detach.js';
+import { onAbort } from '../waiting.js';
 import { openContent } from './open.js';
 import type { Target } from './target.js';
 
 /** The stream starts once someone reads it or listens for errors, so a bad URL cannot end the process before that. */
 export function stream(open: () => Target): Readable {
   let cancel: (() => void) | undefined;
+  let unwatch: (() => void) | undefined;
   const chunks = (async function* () {
     const target = open();
-    cancel = detach(target, (reason) => readable.destroy(reason as Error));
+    cancel = target.cancellable();
+    unwatch = onAbort(target.settings.signal, (reason) => readable.destroy(reason as Error));
     yield* (await openContent(target, FIRST_WINDOW_BYTES)).read(WHOLE, FIRST_WINDOW_BYTES);
   })();
 
@@ -22,6 +24,7 @@ export function stream(open: () => Target): Readable {
       );
     },
     destroy(error, done) {
+      unwatch?.();
       cancel?.();
       done(error);
     },

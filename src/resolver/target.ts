@@ -4,7 +4,7 @@ import { hasCode } from '../errors.js';
 import type { Credentials } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
-import type { Fetch, Fetched, Task, Visit } from '../pool/job.js';
+import type { Fetch, Fetched, Job, Task, Visit } from '../pool/job.js';
 import type { Pool } from '../pool/pool.js';
 import type { Route } from '../pool/route.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
@@ -19,6 +19,9 @@ import type { Settings } from './settings.js';
 /** Work for the mailbox that the URL names at the time, which a referral may change. */
 type WorkFor = (mailbox: string) => Fetch | Task;
 
+/** Nobody gets to see it. */
+const ENDED = new Error('The call has ended.');
+
 /**
  * One call's line to what its URL names. It finds the credentials, renews them, follows referrals, and holds the call
  * to the UIDVALIDITY that it first saw, so that all its requests are about the same messages.
@@ -29,6 +32,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   uidValidity?: number;
   settings: Settings;
   readonly since = performance.now();
+  jobs?: Set<Job>;
   readonly #pool: Pool;
   #route?: Route | Promise<Route>;
   #lastState?: ConnectionState;
@@ -36,6 +40,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Whether the credentials function has been asked again, with no success since. */
   #renewed = false;
   #begun = false;
+  #ended = false;
 
   constructor(pool: Pool, url: Url, settings: Settings) {
     this.#pool = pool;
@@ -46,6 +51,21 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
     checkHost(url, settings);
   }
 
+  /** Gives the function that ends the call, with whatever requests it then has pending. */
+  cancellable(): () => void {
+    const jobs = (this.jobs = new Set<Job>());
+    return () => {
+      this.#ended = true;
+      for (const job of jobs) job.abort(ENDED);
+    };
+  }
+
+  /** Runs a call that makes several requests at once, so that the failure of one leaves no other behind. */
+  leavingNothing<Result>(call: () => Promise<Result>): Promise<Result> {
+    const cancel = this.cancellable();
+    return call().finally(cancel);
+  }
+
   /** Fetches one item of one message, merged with other calls' requests unless it is to go `alone`. */
   fetch(uid: number, item: FetchItem, alone = false): Promise<Fetched> {
     return this.#submit((mailbox) => ({ mailbox, uid, item, alone })) as Promise<Fetched>;
@@ -54,7 +74,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Pipelines a fetch behind the one under way, if that can be done now. It gives nothing if it fails. */
   fetchBehind(uid: number, item: FetchItem): Promise<Fetched | undefined> | undefined {
     const route = this.#route;
-    if (!route || route instanceof Promise) return undefined;
+    if (!route || route instanceof Promise || this.#ended) return undefined;
     const work = { mailbox: this.#mailbox, uid, item, alone: true };
     return this.#pool.submitBehind(route, this.settings, this, work)?.then(
       (fetched) => fetched as Fetched,
@@ -88,6 +108,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Not an async function, which holds three times the memory for as long as it waits. A burst has thousands. */
   #submit(workFor: WorkFor): Promise<unknown> {
     return attempt(() => {
+      if (this.#ended) throw ENDED;
       const route = (this.#route ??= this.#findRoute());
       if (route instanceof Promise) return route.then(() => this.#submit(workFor));
 

@@ -2,7 +2,7 @@ import type { Status } from '../connection/lines.js';
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import { checksByNoop, type Flight, planFlight, type Work } from '../plan/flight.js';
+import { type Flight, planFlight, type Work } from '../plan/flight.js';
 import { planSelect } from '../plan/mailbox.js';
 import type { Selection } from '../plan/state.js';
 import { mendOpening } from './refused-opening.js';
@@ -53,7 +53,7 @@ export class MailboxSession {
   /** Opens the open mailbox again, for no call. */
   static renew(session: Session): void {
     const { state } = session;
-    if (!state.selection || !checksByNoop(state)) return;
+    if (!state.selection) return;
     const { mailbox } = state.selection;
     const done = (): void => void (session.renewal = undefined);
     session.loggers = new Set();

@@ -57,7 +57,8 @@ export class Session {
   /** Runs commands in one round trip, and gives their statuses. Throws if the server refuses the account as a whole. */
   async send(commands: readonly Command[]): Promise<Status[]> {
     const flight: { steps: Step[]; refusal?: ImapUrlError } = { steps: commands.map(({ step }) => step) };
-    for (const { text } of flight.steps) this.log('debug', { command: text }, 'imap command');
+    if (this.loggers.size > 0)
+      for (const { text } of flight.steps) this.log('debug', { command: text }, 'imap command');
     this.#flights.add(flight);
     let statuses: Status[];
     try {

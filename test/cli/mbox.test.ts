@@ -40,6 +40,8 @@ test('a message that goes in mid-download leaves no trace among the others', asy
   const child = start(['save', '--mbox', '-', via(suite.proxy), url]);
   await eventually(() => expect(suite.proxy.bytes).toBeGreaterThan(500_000));
   await suite.expunge(name, 3);
+  // A download checks its mailbox once a second, and until then Dovecot may serve what is expunged.
+  await new Promise((resolve) => setTimeout(resolve, 1100));
   release();
   const { status, stdout, stderr } = await child.ended;
   expect({ status, stderr }).toEqual({ status: 31, stderr: expect.stringMatching(/UID 3: .*Done with 2 of 3/s) });

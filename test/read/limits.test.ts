@@ -65,7 +65,7 @@ test('an image past the limit keeps its link and is not downloaded, and a later 
   const message = await read(entity, { inlineImages: 'data', maxBodyBytes: 100_000 });
   expect(message).toMatchObject({ html: `<img src="cid:large"><img src="${PNG_URL}">`, truncated: true });
   expect(sections(message.inlineParts)).toEqual(['2', '3']);
-  expect(suite.proxy.bytes).toBeLessThan(10_000);
+  expect(suite.proxy.bytes).toBeLessThan(25_000);
 });
 
 test('a body of several megabytes is whole by default, and maxBytes still holds', async () => {

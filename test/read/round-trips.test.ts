@@ -27,27 +27,27 @@ async function warm(entity, call) {
 test.each([
   ['plain text', text('a')],
   ['text and a file', multipart('mixed', text('a'), pdf(LARGE))],
+  ['alternatives, images and a file', multipart('mixed', versions(3), pdf(LARGE))],
 ])('a warm read of short %s takes one round trip', async (_, entity) => {
-  expect((await warm(entity, (url) => suite.resolver.read(url))).text).toBe('a');
-  expect([suite.proxy.roundTrips, suite.proxy.bytes < 2000]).toEqual([1, true]);
+  expect((await warm(entity, (url) => suite.resolver.read(url, { inlineImages: 'data' }))).text).toBe('a');
+  expect([suite.proxy.roundTrips, suite.proxy.bytes < 20_000]).toEqual([1, true]);
 });
 
 test.each([
-  ['long text', text('a\r\n'.repeat(5000))],
+  ['long text', text('a\r\n'.repeat(6000))],
   ['a file before the text', multipart('mixed', pdf(LARGE), text('a'))],
-  ['an empty text and a file', multipart('mixed', text(''), pdf(LARGE))],
-  ['alternatives, images and a file', multipart('mixed', versions(3), pdf(LARGE))],
+  ['a file before alternatives with images', multipart('mixed', pdf(LARGE), versions(3))],
   [
     'a photo that is only attached',
-    multipart('mixed', versions(0), part('image/png', LARGE, 'Content-ID: <a>', attached('a'))),
+    multipart('mixed', part('image/png', LARGE, 'Content-ID: <a>', attached('a')), versions(0)),
   ],
-  ['60 images', versions(60)],
+  ['60 images', multipart('mixed', pdf(LARGE), versions(60))],
   ['a multipart without its boundary', part('multipart/mixed', 'a\r\n'.repeat(5000))],
 ])('a warm read of %s takes two round trips, and leaves the files on the server', async (_, entity) => {
   const { html: markup = '' } = await warm(entity, (url) => suite.resolver.read(url, { inlineImages: 'data' }));
   expect(markup).not.toContain('cid:');
   expect(suite.proxy.roundTrips).toBe(2);
-  expect(suite.proxy.bytes).toBeLessThan(40_000);
+  expect(suite.proxy.bytes).toBeLessThan(60_000);
 });
 
 test('one large image among many small ones takes no more', async () => {
@@ -61,13 +61,13 @@ test('images are downloaded only to be inlined', async () => {
   await warm(entity, (url) =>
     Promise.all([suite.resolver.read(url), suite.resolver.read(url, { inlineImages: () => '' })]),
   );
-  expect(suite.proxy.bytes).toBeLessThan(10_000);
+  expect(suite.proxy.bytes).toBeLessThan(25_000);
 });
 
-test('an attached message takes two round trips', async () => {
+test('a short attached message takes one round trip', async () => {
   const entity = multipart('mixed', text('a'), part('message/rfc822', versions(2)));
   const read = await warm(entity, (url) => suite.resolver.read(`${url}/;SECTION=2`, { inlineImages: 'data' }));
-  expect([read.text, read.html.includes('cid:'), suite.proxy.roundTrips]).toEqual(['a', false, 2]);
+  expect([read.text, read.html.includes('cid:'), suite.proxy.roundTrips]).toEqual(['a', false, 1]);
 });
 
 test('a page takes two round trips without its plain alternative, and one if the browser has it', async () => {

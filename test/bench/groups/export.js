@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -25,8 +25,14 @@ function save({ port, user, password }, mailbox, flags, nodeFlags = []) {
   return execute(process.execPath, args, { env: { ...process.env, IMAP_URL_PASSWORD: password } });
 }
 
-/** With its default of FSync yes, mbsync syncs each message's file before it renames it, and also its counter of UIDs. */
-function mbsync({ port, user, password }, folder) {
+/**
+ * With its default of FSync yes, mbsync syncs each message's file before it renames it, as we do. It also syncs its
+ * counter of UIDs for each, so that file is kept in `memory`, and both have one sync to the disk for each message.
+ */
+function mbsync({ port, user, password }, folder, memory) {
+  for (const name of ['cur', 'new', 'tmp']) mkdirSync(join(folder, 'export', name), { recursive: true });
+  writeFileSync(join(memory, 'counter'), '1\n0\n');
+  symlinkSync(join(memory, 'counter'), join(folder, 'export', '.uidvalidity'));
   const sections = [
     `IMAPStore far\nHost 127.0.0.1\nPort ${port}\nUser ${user}\nPass "${password}"\nSSLType None\nAuthMechs LOGIN`,
     `MaildirStore near\nPath ${folder}/`,
@@ -57,7 +63,10 @@ function raceIn(parent, far) {
       return { milliseconds, bytes: readdirSync(join(folder, messagesAt)).length };
     };
     const ours = timed((folder) => save(far, 'export', ['--output-dir', folder]), '.');
-    const theirs = timed((folder) => mbsync(far, folder), 'export/new');
+    const theirs = timed(
+      (folder) => withFolders(IN_MEMORY, (newMemory) => mbsync(far, folder, newMemory())),
+      'export/new',
+    );
     return race({ ours, mbsync: theirs }, { rounds: 5, warmUps: 1, expected: COUNT });
   });
 }
@@ -78,7 +87,7 @@ export default {
     report('Export of 10,000 messages at 20 ms, as whole processes that sync each file to disk', times);
     const ratio = times.ours / times.mbsync;
     target("at most 1.5x mbsync's time", `${round(ratio)}x`, ratio <= 1.5);
-    if (existsSync(IN_MEMORY)) report('The same into memory, where a sync costs nothing', await raceIn(IN_MEMORY, far));
+    report('The same into memory, where a sync costs nothing', await raceIn(IN_MEMORY, far));
   },
 
   async 'export-memory'({ server, far }) {

@@ -109,7 +109,7 @@ export class MailboxSession {
   async #fly({ steps, opening: open, check, defersWork }: Flight, query: Query): Promise<boolean> {
     const { session, need } = this;
     const opening = open && new Opening(session.state, need.mailbox);
-    const selection = opening?.selection ?? (session.state.selection as Selection);
+    const selection = (opening ?? session.state).selection as Selection;
     const { changes, expunges } = selection;
     const sentAt = performance.now();
     const commands = steps.map((step) => ({ step, reader: step === open ? opening : step === check ? CHECK : query }));

@@ -56,9 +56,11 @@ describe('a large open mailbox', () => {
     let ahead = 0;
     const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + ahead);
     onTestFinished(() => clock.mockRestore());
-    await suite.resolver.resolve(message());
+    // Timers do not follow this clock, so the one for an idle connection is put out of the way.
+    const { resolve } = suite.resolverWith({ idleTimeout: Infinity });
+    await resolve(message());
     suite.proxy.reset();
-    return (seconds) => ((ahead += 1000 * seconds), suite.resolver.resolve(message()));
+    return (seconds) => ((ahead += 1000 * seconds), resolve(message()));
   }
 
   test('is opened again once it is a minute old, in the round trip of the call', async () => {

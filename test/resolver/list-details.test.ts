@@ -71,7 +71,7 @@ describe.each([
     expect(suite.proxy.commands()).toEqual(['EXAMINE sorted']);
     expect(await warm('sorted', () => count(at('sorted?UNSEEN')))).toEqual([3, 1]);
     expect(suite.proxy.commands().at(-1)).toBe(extended ? 'UID SEARCH RETURN (COUNT) UNSEEN' : 'UID SEARCH UNSEEN');
-    expect([await count(at('sorted?SUBJECT%20%22%C3%A9%22')), await count(at('previews'))]).toEqual([0, 50]);
+    expect([await count(at('sorted?SUBJECT%20%22%E6%97%A5%22')), await count(at('previews'))]).toEqual([0, 50]);
 
     const { name, url } = await suite.mailbox([plainMessage('a')]);
     expect(await count(url)).toBe(1);

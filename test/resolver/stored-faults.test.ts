@@ -4,7 +4,8 @@ import { describe, expect, test, vi } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { readAll, toArray, useServer } from '../support/suite.js';
 
-const suite = useServer({ fixtures: false });
+// Cyrus stores no such message.
+const suite = useServer({ kind: process.env.IMAP_SERVER === 'dovecot24' ? 'dovecot24' : 'dovecot', fixtures: false });
 
 test.each([
   ['application/octet-stream', 'binary', 3],

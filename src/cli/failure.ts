@@ -54,7 +54,7 @@ export class UsageError extends Error {}
 export class IncompleteError extends Error {}
 
 /** The failure of one URL among several. */
-export class PlacedError extends Error {}
+class PlacedError extends Error {}
 
 /** `place` tells which URL it was without quoting it. */
 export function placed(error: unknown, place: string | undefined): unknown {

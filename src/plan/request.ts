@@ -39,7 +39,7 @@ export function partialOf({ partial }: ImapMessageUrl): Range {
 }
 
 /** The stored bytes to ask for, for `window` decoded ones. Never all, since `maxBytes` counts the decoded ones. */
-export function encodedWindow(window: number): number {
+function encodedWindow(window: number): number {
   return Math.min(window * ENCODING_GROWTH, MAX_WINDOW_BYTES);
 }
 

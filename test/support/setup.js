@@ -7,7 +7,7 @@ import { installSystemPackages } from './servers/install/system-packages.js';
 
 try {
   installNpmPackages();
-  const programs = { dovecot: 'dovecot-imapd', openssl: 'openssl', ps: 'procps' };
+  const programs = { dovecot: 'dovecot-imapd', openssl: 'openssl', ps: 'procps', python3: 'python3' };
   installSystemPackages(Object.keys(programs).flatMap((name) => (hasProgram(name) ? [] : programs[name])));
   if (process.argv[2] === 'interop') {
     installInterop();

@@ -143,6 +143,8 @@ export class Account implements QueueOwner {
     try {
       await connection.logIn();
     } catch (error) {
+      // We gave it up, and the server may have let it in all the same.
+      if (connection.hasLeft && connection.session.state.loginSent) this.health.closed();
       if (connection.hasLeft) return;
       connection.close();
       if (queue.connections.size === 0 && this.health.retriesLogin(queue.route.key, error)) return;

@@ -10,6 +10,7 @@ import { tooLarge } from '../resolver/chunks.js';
 import type { Message } from '../resolver/message.js';
 import { readWindow } from '../resolver/window.js';
 import { readWindows } from '../resolver/windows.js';
+import { isThrottle } from '../session/refusals.js';
 import type { Start } from './opening-bytes.js';
 
 /** One read's requests for bytes. Those made in one tick share a round trip, and all together keep to `maxBytes`. */
@@ -64,7 +65,7 @@ export class Downloads {
       }
     } catch (error) {
       // Servers list parts of broken mail that they then pass over in silence. A refusal in words is about the server.
-      const silent = hasCode(error, 'SERVER_REFUSED') && !error.serverText && error.retryAfter === undefined;
+      const silent = hasCode(error, 'SERVER_REFUSED') && !error.serverText && !isThrottle(error);
       if (!silent) throw error;
       return { bytes: Buffer.concat(chunks), cut: true };
     }

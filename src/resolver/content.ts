@@ -6,6 +6,7 @@ import type { Part } from '../mime/part.js';
 import { binaryIsExact, type Chunks, decodeTransfer, isEncoded } from '../mime/transfer-decoding.js';
 import { type Range, sectionItem, WHOLE } from '../plan/fetch.js';
 import { type BodyItem, MAX_WINDOW_BYTES, partialOf } from '../plan/request.js';
+import { isThrottle } from '../session/refusals.js';
 import { isContent } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { sliceChunks, within } from './chunks.js';
@@ -87,7 +88,7 @@ function binaryContent(message: Message, local: Content, known: Chunks): Content
   // A refusal may come as a bare NO, a NIL or a BYE. If the message or the server is really gone, `local` says so.
   const rethrowUnlessRefusal = (error: unknown): undefined => {
     const codes = ['SERVER_REFUSED', 'MESSAGE_NOT_FOUND', 'PART_NOT_FOUND', 'CONNECTION_LOST'] as const;
-    if (!codes.some((code) => hasCode(error, code) && error.retryAfter === undefined)) throw error;
+    if (isThrottle(error) || !codes.some((code) => hasCode(error, code))) throw error;
   };
   let hint: Promise<number | undefined> | undefined;
   const guess = (): Promise<number | undefined> =>

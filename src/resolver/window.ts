@@ -7,6 +7,7 @@ import { MAX_NUMBER } from '../limits.js';
 import { type FetchItem, type Range, sectionItem, WHOLE } from '../plan/fetch.js';
 import { type BodyItem, windowItems } from '../plan/request.js';
 import type { Fetched } from '../pool/job.js';
+import { isThrottle } from '../session/refusals.js';
 import { isContent } from '../url/section.js';
 import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
 import type { Message } from './message.js';
@@ -121,8 +122,7 @@ async function doubtEmpty(message: AnyMessage, name: BodyItem, range: Range, ans
 
 /** Servers answer for a part that does not exist with NO, with BAD, or by hanging up. The structure tells. */
 async function blameMissingPart(message: AnyMessage, name: BodyItem, error: unknown): Promise<never> {
-  const refused =
-    hasCode(error, 'CONNECTION_LOST') || (hasCode(error, 'SERVER_REFUSED') && error.retryAfter === undefined);
+  const refused = hasCode(error, 'CONNECTION_LOST') || (hasCode(error, 'SERVER_REFUSED') && !isThrottle(error));
   if (!refused || name !== 'BODY.PEEK' || message.parsedSection.part === '') throw error;
   const reason: unknown = await message.part().catch((failure: unknown) => failure);
   throw hasCode(reason, 'PART_NOT_FOUND') ? reason : error;

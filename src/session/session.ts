@@ -9,7 +9,7 @@ import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.j
 import type { Step } from '../plan/step.js';
 import type { Remedy } from '../remedies.js';
 import { Referral } from './referral.js';
-import { accountRefusal, referralIn } from './refusals.js';
+import { accountRefusal, isThrottle, referralIn } from './refusals.js';
 import { noteChange } from './selection.js';
 
 export interface Command {
@@ -72,7 +72,7 @@ export class Session {
     }
     if (!flight.refusal) return statuses;
     // After a throttle the connection is still good.
-    throw flight.refusal.retryAfter === undefined ? this.connection.close(flight.refusal) : flight.refusal;
+    throw isThrottle(flight.refusal) ? flight.refusal : this.connection.close(flight.refusal);
   }
 
   async run(step: Step, reader?: Reader): Promise<Status> {

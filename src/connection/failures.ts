@@ -1,6 +1,7 @@
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
+import { lineTooLarge } from '../wire/faults.js';
 
 export function connectionFailed({ dial: { host, port } }: Access, cause: unknown): ImapUrlError {
   if (cause instanceof ImapUrlError) return cause;
@@ -32,14 +33,6 @@ export function clientFailed(access: Access, error: unknown, inHandshake: boolea
   if (code === 'LineTooLarge') return lineTooLarge(LIMITS.replyLineBytes, 'bytes');
   if (inHandshake || /^ERR_SSL_/.test(code)) return tlsFailed(access, error ?? new Error('the connection was closed'));
   return connectionLost(access, { code: /^E[A-Z]+$/.exec(code)?.[0] });
-}
-
-export function lineTooLarge(limit: number, unit: string): ImapUrlError {
-  return new ImapUrlError('TOO_LARGE', `A reply line is past the limit of ${limit} ${unit}.`);
-}
-
-export function malformed(problem: string): never {
-  throw new ImapUrlError('PROTOCOL_ERROR', `The server's reply is not IMAP: ${problem}.`);
 }
 
 /** A line that answers no command may be mail that a wrong count has let out, so only a refusal's `words` are quoted. */

@@ -8,9 +8,9 @@ import type { Transform } from 'node:stream';
 import { ImapFlow, type ImapFlowOptions } from 'imapflow';
 import { LIMITS } from '../limits.js';
 import { MAX_DELAY } from '../waiting.js';
-import { Bytes } from './bytes.js';
-import { lineTooLarge } from './failures.js';
-import { STATUS } from './lines.js';
+import { Bytes } from '../wire/bytes.js';
+import { lineTooLarge } from '../wire/faults.js';
+import { STATUS } from '../wire/lines.js';
 
 interface Frame {
   payload: Buffer;

@@ -1,4 +1,4 @@
-import type { Data, Status } from './lines.js';
+import type { Data, Status } from '../wire/lines.js';
 
 /** Reads one command's reply. What it throws closes the connection. */
 export interface Reader {

@@ -1,5 +1,3 @@
-import { Bytes } from '../connection/bytes.js';
-import { textOf } from '../connection/tokens.js';
 import { hasCode } from '../errors.js';
 import { hasAttachment } from '../mime/bodies.js';
 import type { Part } from '../mime/part.js';
@@ -12,6 +10,8 @@ import { FetchReply, type Row } from '../session/fetch.js';
 import { together } from '../session/mailbox-session.js';
 import { isThrottle } from '../session/refusals.js';
 import type { ImapMailboxUrl } from '../url/types.js';
+import { Bytes } from '../wire/bytes.js';
+import { textOf } from '../wire/tokens.js';
 
 export interface Preview {
   /** The start of the text, as one line of at most 256 characters. */

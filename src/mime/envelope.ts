@@ -1,4 +1,4 @@
-import { isString, rawOf, type Token } from '../connection/tokens.js';
+import { isString, rawOf, type Token } from '../wire/tokens.js';
 import { splitAddresses } from './address-header.js';
 import { type AddressFields, isGarbled, type MailAddress, toAddresses } from './addresses.js';
 import { parseDate } from './date.js';

@@ -1,4 +1,4 @@
-import { listOf, rawOf, type Token } from '../connection/tokens.js';
+import { listOf, rawOf, type Token } from '../wire/tokens.js';
 import { decodeRaw, decodeWords, unescapeBytes, unfold } from './words.js';
 
 interface Segment {

@@ -1,6 +1,6 @@
 /** The single values of a BODYSTRUCTURE. Servers pass on the quotes, comments and stray text that senders add. */
 
-import { rawOf, type Token } from '../connection/tokens.js';
+import { rawOf, type Token } from '../wire/tokens.js';
 import { readParameters } from './parameters.js';
 import { decodeRaw, decodeWords } from './words.js';
 

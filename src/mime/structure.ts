@@ -1,8 +1,8 @@
-import { malformed } from '../connection/failures.js';
-import { isString, listOf, numberOf, rawOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { sectionName } from '../url/section.js';
+import { malformed } from '../wire/faults.js';
+import { isString, listOf, numberOf, rawOf, type Token } from '../wire/tokens.js';
 import { readParameters } from './parameters.js';
 import type { Part } from './part.js';
 import { readContentId, readDisposition, readEncoding, readLocation, readType } from './part-fields.js';

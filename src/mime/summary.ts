@@ -1,4 +1,4 @@
-import { rawOf, textOf, type Token } from '../connection/tokens.js';
+import { rawOf, textOf, type Token } from '../wire/tokens.js';
 import { parseDate } from './date.js';
 
 /** Each flag once. `\Recent` is left out, since it belongs to a connection and not to the message. */

@@ -1,5 +1,3 @@
-import { Bytes } from '../connection/bytes.js';
-import type { Token } from '../connection/tokens.js';
 import { hasCode, ImapUrlError } from '../errors.js';
 import { sectionItem } from '../plan/fetch.js';
 import { messageNotFound, withheld } from '../session/absence.js';
@@ -8,6 +6,8 @@ import type { MailboxSession } from '../session/mailbox-session.js';
 import { isServerTrouble, refusesAllMessages } from '../session/refusals.js';
 import { existing } from '../session/search.js';
 import { staleUrl } from '../session/selection.js';
+import { Bytes } from '../wire/bytes.js';
+import type { Token } from '../wire/tokens.js';
 import type { Fetch, Fetched, Job } from './job.js';
 import { type MergedFetch, mergeFetches } from './merge.js';
 

@@ -1,9 +1,9 @@
-import type { Token } from '../connection/tokens.js';
 import type { FetchItem } from '../plan/fetch.js';
 import type { ConnectionState } from '../plan/state.js';
 import { CHECK_LIFETIME, type MailboxSession } from '../session/mailbox-session.js';
 import type { Logger, Session } from '../session/session.js';
 import { onAbort, timedOut, Watchdog } from '../waiting.js';
+import type { Token } from '../wire/tokens.js';
 
 /** What a job takes from the call that it serves. */
 export interface Call {

@@ -1,4 +1,3 @@
-import { Bytes } from '../connection/bytes.js';
 import { hasCode } from '../errors.js';
 import { KIB } from '../limits.js';
 import { isMultipart } from '../mime/bodies.js';
@@ -11,6 +10,7 @@ import type { Message } from '../resolver/message.js';
 import { readWindow } from '../resolver/window.js';
 import { readWindows } from '../resolver/windows.js';
 import { isThrottle } from '../session/refusals.js';
+import { Bytes } from '../wire/bytes.js';
 import type { Start } from './opening-bytes.js';
 
 /** One read's requests for bytes. Those made in one tick share a round trip, and all together keep to `maxBytes`. */

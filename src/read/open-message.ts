@@ -1,4 +1,3 @@
-import { numberOf } from '../connection/tokens.js';
 import { hasCode } from '../errors.js';
 import { KIB, MIB } from '../limits.js';
 import { barePart, isMultipart } from '../mime/bodies.js';
@@ -13,6 +12,7 @@ import { Message } from '../resolver/message.js';
 import { isKind, isSigned, wrongKind } from '../resolver/open.js';
 import type { Target } from '../resolver/target.js';
 import { sectionName } from '../url/section.js';
+import { numberOf } from '../wire/tokens.js';
 import { Downloads } from './downloads.js';
 import { headerEnd, leavesIn } from './opening-bytes.js';
 import type { ImapMessage } from './types.js';

@@ -1,7 +1,7 @@
-import { Bytes } from '../connection/bytes.js';
 import { ImapUrlError } from '../errors.js';
 import type { Chunks } from '../mime/transfer-decoding.js';
 import type { Range } from '../plan/fetch.js';
+import { Bytes } from '../wire/bytes.js';
 
 export function tooLarge(maxBytes: number): ImapUrlError {
   return new ImapUrlError('TOO_LARGE', `The result is past the limit of ${maxBytes} bytes`, { remedy: 'maxBytes' });

@@ -1,5 +1,4 @@
 import { isUtf8 } from 'node:buffer';
-import { Bytes } from '../connection/bytes.js';
 import { hasCode } from '../errors.js';
 import { MAX_NUMBER } from '../limits.js';
 import type { Part } from '../mime/part.js';
@@ -9,6 +8,7 @@ import { type BodyItem, MAX_WINDOW_BYTES, partialOf } from '../plan/request.js';
 import { isThrottle } from '../session/refusals.js';
 import { isContent } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
+import { Bytes } from '../wire/bytes.js';
 import { sliceChunks, within } from './chunks.js';
 import type { Message } from './message.js';
 import { isLastByte, readWindow } from './window.js';

@@ -1,4 +1,3 @@
-import { numberOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { findPart, findThunderbirdPart, type Part } from '../mime/part.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
@@ -9,6 +8,7 @@ import { uidsAt } from '../session/positions.js';
 import { existing } from '../session/search.js';
 import { isContent, type Section, sectionOf } from '../url/section.js';
 import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
+import { numberOf, type Token } from '../wire/tokens.js';
 import type { Target } from './target.js';
 
 /** A message, or a section of one, named by UID. */

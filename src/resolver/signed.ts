@@ -1,5 +1,3 @@
-import { Bytes } from '../connection/bytes.js';
-import { malformed } from '../connection/failures.js';
 import { ImapUrlError } from '../errors.js';
 import type { Part } from '../mime/part.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
@@ -7,6 +5,8 @@ import type { UrlFetchItem } from '../plan/urlauth.js';
 import { urlFetch } from '../session/urlauth.js';
 import { isContent, sectionOf } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
+import { Bytes } from '../wire/bytes.js';
+import { malformed } from '../wire/faults.js';
 import { tooLarge } from './chunks.js';
 import { type Content, decodedContent, heldContent, serverMayDecode } from './content.js';
 import { readTree } from './message.js';

@@ -1,7 +1,5 @@
 /** One range of a section, and the doubts that make sure that a server's answer is that range. */
 
-import { Bytes } from '../connection/bytes.js';
-import { malformed } from '../connection/failures.js';
 import { hasCode } from '../errors.js';
 import { MAX_NUMBER } from '../limits.js';
 import { type FetchItem, type Range, sectionItem, WHOLE } from '../plan/fetch.js';
@@ -10,6 +8,8 @@ import type { Fetched } from '../pool/job.js';
 import { isThrottle } from '../session/refusals.js';
 import { isContent } from '../url/section.js';
 import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
+import { Bytes } from '../wire/bytes.js';
+import { malformed } from '../wire/faults.js';
 import type { Message } from './message.js';
 
 type AnyMessage = Message<ImapMailboxUrl | ImapMessageUrl>;

@@ -1,9 +1,9 @@
-import type { Data, Status } from '../connection/lines.js';
-import { listOf, numberOf, rawOf, textOf } from '../connection/tokens.js';
 import { hasCode } from '../errors.js';
 import { planList, planStatus } from '../plan/mailbox.js';
 import { offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
+import type { Data, Status } from '../wire/lines.js';
+import { listOf, numberOf, rawOf, textOf } from '../wire/tokens.js';
 import { ListReply, listMailboxes, type Mailbox } from './list.js';
 import { MailboxSession, type Query } from './mailbox-session.js';
 import { isThrottle } from './refusals.js';

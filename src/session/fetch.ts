@@ -1,10 +1,10 @@
-import { malformed } from '../connection/failures.js';
-import type { Data, Status } from '../connection/lines.js';
-import { numberOf, type Token } from '../connection/tokens.js';
 import { hasCode } from '../errors.js';
 import { type FetchItem, planFetch, planFetchPositions, type Positions, replyKey } from '../plan/fetch.js';
 import type { Work } from '../plan/flight.js';
 import type { Step } from '../plan/step.js';
+import { malformed } from '../wire/faults.js';
+import type { Data, Status } from '../wire/lines.js';
+import { numberOf, type Token } from '../wire/tokens.js';
 import type { Query } from './mailbox-session.js';
 import { stoppedAt } from './refusals.js';
 

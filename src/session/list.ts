@@ -1,12 +1,12 @@
-import type { Data, Status } from '../connection/lines.js';
 import type { Reader } from '../connection/pipeline.js';
-import { listOf, rawOf, textOf } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { planList } from '../plan/mailbox.js';
 import { speaksRev2 } from '../plan/state.js';
 import { decodeMailboxName, encodeMailboxName, normalizeMailboxName } from '../url/mailbox-name.js';
 import { bytesToText, LONE_SURROGATE } from '../url/utf8.js';
+import type { Data, Status } from '../wire/lines.js';
+import { listOf, rawOf, textOf } from '../wire/tokens.js';
 import type { Session } from './session.js';
 
 export interface Mailbox {

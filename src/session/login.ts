@@ -1,8 +1,8 @@
-import { malformed } from '../connection/failures.js';
-import type { Status } from '../connection/lines.js';
 import type { ImapUrlError } from '../errors.js';
 import { checkPreauth, planLogin } from '../plan/login.js';
 import type { Step } from '../plan/step.js';
+import { malformed } from '../wire/faults.js';
+import type { Status } from '../wire/lines.js';
 import { isServerTrouble, referralIn, says } from './refusals.js';
 import { authenticate } from './sasl.js';
 import type { Session } from './session.js';

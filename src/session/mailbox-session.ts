@@ -1,10 +1,10 @@
-import type { Status } from '../connection/lines.js';
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { type Flight, planFlight, type Work } from '../plan/flight.js';
 import { planSelect } from '../plan/mailbox.js';
 import type { Selection } from '../plan/state.js';
+import type { Status } from '../wire/lines.js';
 import { mendOpening } from './refused-opening.js';
 import { Opening, staleUrl } from './selection.js';
 import type { Session } from './session.js';

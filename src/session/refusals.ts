@@ -1,7 +1,7 @@
-import type { Status } from '../connection/lines.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Step } from '../plan/step.js';
+import type { Status } from '../wire/lines.js';
 
 /**
  * Whether the server's words have a phrase, unless they may just echo it from a command, which a URL controls. A step's

@@ -1,9 +1,9 @@
-import type { Status } from '../connection/lines.js';
 import type { ImapUrlError } from '../errors.js';
 import { planId } from '../plan/login.js';
 import { planListOne, spellingOf } from '../plan/mailbox.js';
 import { offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
+import type { Status } from '../wire/lines.js';
 import { ListReply } from './list.js';
 import { isServerTrouble, referralIn, says } from './refusals.js';
 import type { Session } from './session.js';

@@ -1,11 +1,11 @@
+import { withoutRootDot } from '../auth/host-pattern.js';
 import { anonymous } from '../auth/mechanisms/anonymous.js';
 import { plain } from '../auth/mechanisms/plain.js';
-import { withoutRootDot } from '../auth/host-pattern.js';
-import type { Status } from '../connection/lines.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Step } from '../plan/step.js';
 import { textToBytes } from '../url/utf8.js';
+import type { Status } from '../wire/lines.js';
 import type { Session } from './session.js';
 
 /** Runs AUTHENTICATE (RFC 3501 section 6.2.2, RFC 4959). The server's OK counts only with its proof. */

@@ -1,10 +1,10 @@
-import { malformed } from '../connection/failures.js';
-import type { Data, Status } from '../connection/lines.js';
-import { numberOf } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MAX_NUMBER } from '../limits.js';
 import type { Work } from '../plan/flight.js';
 import type { Step } from '../plan/step.js';
+import { malformed } from '../wire/faults.js';
+import type { Data, Status } from '../wire/lines.js';
+import { numberOf } from '../wire/tokens.js';
 import type { Query } from './mailbox-session.js';
 import { stoppedAt } from './refusals.js';
 

@@ -1,9 +1,9 @@
-import type { Status } from '../connection/lines.js';
 import { LIMITS } from '../limits.js';
 import { uidSets } from '../plan/fetch.js';
 import type { Work } from '../plan/flight.js';
 import { planSearch, planSort } from '../plan/search.js';
 import { offers } from '../plan/state.js';
+import type { Status } from '../wire/lines.js';
 import type { MailboxSession } from './mailbox-session.js';
 import { isServerTrouble, stoppedAt } from './refusals.js';
 import { SearchReply } from './search-reply.js';

@@ -1,8 +1,8 @@
-import type { Data, Status } from '../connection/lines.js';
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError } from '../errors.js';
 import { MAX_NUMBER } from '../limits.js';
 import type { ConnectionState, Selection } from '../plan/state.js';
+import type { Data, Status } from '../wire/lines.js';
 
 /** Reads the reply to the step that opens a mailbox. */
 export class Opening implements Reader {

@@ -1,6 +1,5 @@
 import type { Access } from '../auth/access.js';
 import { Connection } from '../connection/connection.js';
-import type { Data, Status } from '../connection/lines.js';
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
@@ -8,6 +7,7 @@ import { planCapability, planLogout } from '../plan/login.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Remedy } from '../remedies.js';
+import type { Data, Status } from '../wire/lines.js';
 import { Referral } from './referral.js';
 import { accountRefusal, isThrottle, referralIn } from './refusals.js';
 import { noteChange } from './selection.js';

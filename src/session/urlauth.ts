@@ -1,10 +1,10 @@
 import type { Reader } from '../connection/pipeline.js';
-import { malformed } from '../connection/failures.js';
-import type { Status } from '../connection/lines.js';
-import { listOf, textOf, type Token } from '../connection/tokens.js';
 import { ImapUrlError } from '../errors.js';
 import { planBeforeUrlFetch, planRevoke, planSign, planUrlFetch, type UrlFetchItem } from '../plan/urlauth.js';
 import type { ImapMessageUrl } from '../url/types.js';
+import { malformed } from '../wire/faults.js';
+import type { Status } from '../wire/lines.js';
+import { listOf, textOf, type Token } from '../wire/tokens.js';
 import { isServerTrouble } from './refusals.js';
 import type { Session } from './session.js';
 

@@ -1,5 +1,5 @@
-import { Bytes } from '../../src/connection/bytes.js';
-import { classifyLine } from '../../src/connection/lines.js';
+import { Bytes } from '../../src/wire/bytes.js';
+import { classifyLine } from '../../src/wire/lines.js';
 
 /** A data line, from a byte string in which each literal's bytes follow its count. */
 export function dataLine(text) {

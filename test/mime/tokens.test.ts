@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { rawOf } from '../../src/connection/tokens.js';
+import { rawOf } from '../../src/wire/tokens.js';
 import { failure } from '../support/suite.js';
 import { dataLine } from './inputs.js';
 

@@ -1,6 +1,6 @@
 import { LIMITS } from '../limits.js';
 import { Bytes } from './bytes.js';
-import { lineTooLarge } from './failures.js';
+import { lineTooLarge } from './faults.js';
 import { ATOM, atomOf, closingQuote, LITERAL, matchesAt, type Token, unescapeQuoted } from './tokens.js';
 
 const ITEM = '(?:UID|FLAGS|INTERNALDATE|ENVELOPE|MODSEQ|RFC822\\.SIZE|BODY(?:STRUCTURE)?) ';

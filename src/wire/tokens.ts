@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { LIMITS } from '../limits.js';
 import { quote } from '../plan/step.js';
 import { Bytes } from './bytes.js';
-import { lineTooLarge, malformed } from './failures.js';
+import { lineTooLarge, malformed } from './faults.js';
 
 /** An atom, a string's bytes, NIL, or a list. */
 export type Token = string | Bytes | null | Token[];

@@ -20,7 +20,7 @@ export type { ResolverStats } from './pool/pool.js';
 export type { ImapMessage, ReadOptions } from './read/types.js';
 export type { MailboxEntry } from './lists/mailboxes.js';
 export type { MessageEntry } from './lists/messages.js';
-export { planImapUrl } from './resolver/plan-url.js';
+export { planImapUrl } from './plan-url.js';
 export {
   countImapUrl,
   describeImapUrl,

@@ -1,8 +1,8 @@
+import type { Target } from '../call/target.js';
+import { tooLarge } from '../download/chunks.js';
+import { type Content, heldContent } from '../download/content.js';
 import { type Range, WHOLE } from '../plan/fetch.js';
 import { FIRST_WINDOW_BYTES, MAX_WINDOW_BYTES } from '../plan/request.js';
-import { tooLarge } from '../resolver/chunks.js';
-import { type Content, heldContent } from '../resolver/content.js';
-import type { Target } from '../resolver/target.js';
 import { Bytes } from '../wire/bytes.js';
 import { Body } from './body.js';
 import { type Conditions, failsPrecondition, isNotModified, requestedRange } from './request.js';

@@ -1,6 +1,6 @@
+import { tooLarge } from '../download/chunks.js';
 import { ImapUrlError } from '../errors.js';
 import type { Chunks } from '../mime/transfer-decoding.js';
-import { tooLarge } from '../resolver/chunks.js';
 
 /** A response's content, of which the start has been read, so that an early failure can still become a status. */
 export class Body {

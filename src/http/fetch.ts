@@ -1,7 +1,7 @@
+import type { Settings } from '../call/settings.js';
+import type { Target } from '../call/target.js';
 import { ImapUrlError, invalidOption } from '../errors.js';
 import type { FetchOptions } from '../options.js';
-import type { Settings } from '../resolver/settings.js';
-import type { Target } from '../resolver/target.js';
 import { answer, type Finder } from './answer.js';
 import { failureResponse } from './failure.js';
 import { conditionsOf } from './request.js';

@@ -1,8 +1,8 @@
+import type { Target } from '../call/target.js';
+import { heldContent } from '../download/content.js';
 import { invalidOption } from '../errors.js';
 import type { FetchOptions } from '../options.js';
 import { readSettings } from '../read/settings.js';
-import { heldContent } from '../resolver/content.js';
-import type { Target } from '../resolver/target.js';
 import { Bytes } from '../wire/bytes.js';
 import type { Finder } from './answer.js';
 import { entityTag, findResource, type Resource } from './resource.js';

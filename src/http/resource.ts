@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
 import { identityOf } from '../auth/credentials.js';
+import { isKind, isSigned } from '../call/open.js';
+import type { Target } from '../call/target.js';
+import { type Content, messageContent } from '../download/content.js';
+import { Message } from '../download/message.js';
+import { openContent } from '../download/open-content.js';
+import { signedContent, signedPart } from '../download/signed.js';
 import { FIRST_WINDOW_BYTES, firstRequest } from '../plan/request.js';
-import { type Content, messageContent } from '../resolver/content.js';
-import { Message } from '../resolver/message.js';
-import { isKind, isSigned, openContent } from '../resolver/open.js';
-import { signedContent, signedPart } from '../resolver/signed.js';
-import type { Target } from '../resolver/target.js';
 import { isContent } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import type { Description } from './safe-headers.js';

@@ -1,5 +1,5 @@
-import { isKind, wrongKind } from '../resolver/open.js';
-import type { Target } from '../resolver/target.js';
+import { isKind, wrongKind } from '../call/open.js';
+import type { Target } from '../call/target.js';
 import { countMatches } from '../session/search.js';
 
 export function count(target: Target): Promise<number> {

@@ -1,6 +1,6 @@
+import { isKind, wrongKind } from '../call/open.js';
+import type { Target } from '../call/target.js';
 import type { ListOptions } from '../options.js';
-import { isKind, wrongKind } from '../resolver/open.js';
-import type { Target } from '../resolver/target.js';
 import { type MailboxEntry, mailboxPages } from './mailboxes.js';
 import { type MessageEntry, messagePages } from './messages.js';
 import { listSettings } from './settings.js';

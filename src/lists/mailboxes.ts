@@ -1,5 +1,5 @@
-import type { Target } from '../resolver/target.js';
-import { mailboxUrl } from '../resolver/uri-list.js';
+import type { Target } from '../call/target.js';
+import { mailboxUrl } from '../call/urls.js';
 import { type Counts, listWithCounts } from '../session/counts.js';
 import { listMailboxes, type Mailbox } from '../session/list.js';
 import { type MailboxRole, rolesOf } from './roles.js';

@@ -1,6 +1,6 @@
+import type { Target } from '../call/target.js';
+import { messageUrlPrefix } from '../call/urls.js';
 import type { Positions } from '../plan/fetch.js';
-import type { Target } from '../resolver/target.js';
-import { messageUrlPrefix } from '../resolver/uri-list.js';
 import type { Row } from '../session/fetch.js';
 import { uidsAt } from '../session/positions.js';
 import { search } from '../session/search.js';

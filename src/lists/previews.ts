@@ -1,11 +1,11 @@
+import type { Target } from '../call/target.js';
+import { readWindow } from '../download/checked-range.js';
+import { Message, readTree } from '../download/message.js';
 import { hasCode } from '../errors.js';
 import { hasAttachment } from '../mime/bodies.js';
 import type { Part } from '../mime/part.js';
 import { type FetchItem, sectionItem, simpleItem } from '../plan/fetch.js';
 import { type ConnectionState, offers } from '../plan/state.js';
-import { Message, readTree } from '../resolver/message.js';
-import type { Target } from '../resolver/target.js';
-import { readWindow } from '../resolver/window.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import { together } from '../session/mailbox-session.js';
 import { isThrottle } from '../session/refusals.js';

@@ -1,6 +1,6 @@
+import { wholeNumber } from '../call/settings.js';
 import { invalidOption } from '../errors.js';
 import type { ListOptions } from '../options.js';
-import { wholeNumber } from '../resolver/settings.js';
 
 export type SortKey = NonNullable<ListOptions['sort']>;
 

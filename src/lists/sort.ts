@@ -1,6 +1,6 @@
+import type { Target } from '../call/target.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import type { Target } from '../resolver/target.js';
 import { search, sortMatches } from '../session/search.js';
 import type { ImapMailboxUrl } from '../url/types.js';
 import type { SortKey } from './settings.js';

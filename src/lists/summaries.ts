@@ -1,11 +1,11 @@
 /** The summaries of a page of messages. One that the server cannot give costs that one alone. */
 
+import type { Target } from '../call/target.js';
 import { hasCode, type ImapUrlError } from '../errors.js';
 import type { Envelope } from '../mime/envelope.js';
 import { readFlags, readInternalDate } from '../mime/summary.js';
 import { type FetchItem, sectionItem, simpleItem } from '../plan/fetch.js';
 import type { ConnectionState } from '../plan/state.js';
-import type { Target } from '../resolver/target.js';
 import { withheld } from '../session/absence.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import type { MailboxSession } from '../session/mailbox-session.js';

@@ -1,3 +1,7 @@
+import { readWindow } from '../download/checked-range.js';
+import { tooLarge } from '../download/chunks.js';
+import type { Message } from '../download/message.js';
+import { readWindows } from '../download/read-ahead.js';
 import { hasCode } from '../errors.js';
 import { KIB } from '../limits.js';
 import { isMultipart } from '../mime/bodies.js';
@@ -5,10 +9,6 @@ import type { Stored } from '../mime/body-text.js';
 import type { Part } from '../mime/part.js';
 import { sectionItem } from '../plan/fetch.js';
 import { FIRST_WINDOW_BYTES } from '../plan/request.js';
-import { tooLarge } from '../resolver/chunks.js';
-import type { Message } from '../resolver/message.js';
-import { readWindow } from '../resolver/window.js';
-import { readWindows } from '../resolver/windows.js';
 import { isThrottle } from '../session/refusals.js';
 import { Bytes } from '../wire/bytes.js';
 import type { Start } from './opening-bytes.js';

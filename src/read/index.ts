@@ -1,4 +1,4 @@
-import type { Target } from '../resolver/target.js';
+import type { Target } from '../call/target.js';
 import { readSettings } from './settings.js';
 import type { ImapMessage, ReadOptions } from './types.js';
 

@@ -1,3 +1,6 @@
+import { isKind, isSigned, wrongKind } from '../call/open.js';
+import type { Target } from '../call/target.js';
+import { Message } from '../download/message.js';
 import { hasCode } from '../errors.js';
 import { KIB, MIB } from '../limits.js';
 import { barePart, isMultipart } from '../mime/bodies.js';
@@ -8,9 +11,6 @@ import { readFlags, readInternalDate } from '../mime/summary.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
 import { asBody } from '../mime/wrapped.js';
 import { simpleItem } from '../plan/fetch.js';
-import { Message } from '../resolver/message.js';
-import { isKind, isSigned, wrongKind } from '../resolver/open.js';
-import type { Target } from '../resolver/target.js';
 import { sectionName } from '../url/section.js';
 import { numberOf } from '../wire/tokens.js';
 import { Downloads } from './downloads.js';

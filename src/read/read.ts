@@ -1,10 +1,10 @@
+import type { Target } from '../call/target.js';
+import { withUrls } from '../download/describe.js';
 import { invalidOption } from '../errors.js';
 import { KIB } from '../limits.js';
 import { barePart, isHtml } from '../mime/bodies.js';
 import { envelopeFromHeaders } from '../mime/envelope.js';
 import type { ImapPart, Part } from '../mime/part.js';
-import { withUrls } from '../resolver/describe.js';
-import type { Target } from '../resolver/target.js';
 import { likelyImages, readHtml } from './html.js';
 import { type ImageUrl, linkImages, requestImages } from './images.js';
 import { type Layout, layOut } from './layout.js';

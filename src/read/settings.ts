@@ -1,6 +1,6 @@
+import { wholeNumber } from '../call/settings.js';
 import { invalidOption } from '../errors.js';
 import { MIB } from '../limits.js';
-import { wholeNumber } from '../resolver/settings.js';
 import type { ReadOptions } from './types.js';
 
 export type ReadSettings = Required<Pick<ReadOptions, 'inlineImages' | 'maxBodyBytes'>>;

@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Address } from '../auth/access.js';
+import { DEFAULT_SETTINGS } from '../call/settings.js';
 import { ImapUrlError } from '../errors.js';
-import { DEFAULT_SETTINGS } from '../resolver/settings.js';
 import { formatImapUrl } from '../url/index.js';
 import { createMailboxes, emptyMailboxes, type LoaderLogin, storeMessage } from './mail-loader.js';
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { applyOptions, DEFAULT_SETTINGS } from '../call/settings.js';
 import { hasCode, ImapUrlError, invalidOption } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
-import { applyOptions, DEFAULT_SETTINGS } from '../resolver/settings.js';
 import { resolveImapUrl } from '../shared-resolver.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { ImapMailboxUrl, ImapMessageUrl, ImapUrlInput } from '../url/types.js';

@@ -1,4 +1,4 @@
-import { planImapUrl } from '../../resolver/plan-url.js';
+import { planImapUrl } from '../../plan-url.js';
 import { type Job, type Json, jsonLine } from '../job.js';
 import { printable } from '../printable.js';
 

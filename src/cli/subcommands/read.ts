@@ -1,6 +1,6 @@
+import { wrongKind } from '../../call/open.js';
 import type { MailAddress } from '../../mime/envelope.js';
 import type { ImapMessage } from '../../read/types.js';
-import { wrongKind } from '../../resolver/open.js';
 import { placed } from '../failure.js';
 import { type Job, type Json, jsonLine } from '../job.js';
 import { lookAhead } from '../look-ahead.js';

@@ -1,11 +1,12 @@
+import { isKind } from '../call/open.js';
+import type { Target } from '../call/target.js';
 import { WHOLE } from '../plan/fetch.js';
 import { partialOf } from '../plan/request.js';
+import { readWindow } from './checked-range.js';
 import { collect } from './chunks.js';
 import { Message } from './message.js';
-import { isKind, openContent } from './open.js';
-import type { Target } from './target.js';
-import { readWindow } from './window.js';
-import { readWindows } from './windows.js';
+import { openContent } from './open-content.js';
+import { readWindows } from './read-ahead.js';
 
 export function resolve(target: Target): Promise<Buffer> {
   const { maxBytes, decode } = target.settings;

@@ -1,8 +1,8 @@
+import { isKind, isSigned, wrongKind } from '../call/open.js';
+import type { Target } from '../call/target.js';
+import { messageUrlPrefix } from '../call/urls.js';
 import type { ImapPart, Part } from '../mime/part.js';
 import { Message } from './message.js';
-import { isKind, isSigned, wrongKind } from './open.js';
-import type { Target } from './target.js';
-import { messageUrlPrefix } from './uri-list.js';
 
 export async function describe(target: Target): Promise<ImapPart> {
   if (!isKind(target, 'message')) wrongKind('describeImapUrl', 'a message URL, as in /INBOX/;UID=1');

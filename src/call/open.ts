@@ -1,17 +1,12 @@
 import { signedAccess } from '../auth/credentials.js';
 import { ImapUrlError } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
-import { firstRequest } from '../plan/request.js';
 import { checkSignature } from '../plan/urlauth.js';
 import type { Pool } from '../pool/pool.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { ImapUrl, ImapUrlInput } from '../url/types.js';
-import { type Content, messageContent } from './content.js';
-import { Message } from './message.js';
 import { applyOptions, type Settings } from './settings.js';
-import { signedContent, signedPart } from './signed.js';
 import { Target } from './target.js';
-import { mailboxContent, serverContent } from './uri-list.js';
 
 /** What a resolver's calls have in common. */
 export interface Context {
@@ -40,14 +35,4 @@ export function isSigned(target: Target): boolean {
 
 export function wrongKind(call: string, wanted: string): never {
   throw new ImapUrlError('INVALID_URL', `takes ${wanted}.`, { subject: { kind: 'call', name: call } });
-}
-
-/** Starts on a URL's bytes with the request that its plan has. `window` is as for `Content.read`. */
-export async function openContent(target: Target, window: number): Promise<Content> {
-  const { decode } = target.settings;
-  const request = firstRequest(target.url, decode, window);
-  if (isKind(target, 'mailbox')) return mailboxContent(target);
-  if (!isKind(target, 'message')) return serverContent(target);
-  if (request.kind === 'signed') return signedContent(target, request.item && (await signedPart(target)));
-  return messageContent(await Message.locate(target, request), decode);
 }

@@ -1,22 +1,22 @@
-import { type Access, accessFor, checkHost } from '../auth/access.js';
-import { chooseCredentials, credentialsRequest, signedAccess } from '../auth/credentials.js';
-import { isBuiltIn } from '../auth/mechanisms/index.js';
-import { staysOnMachine } from '../auth/proxy.js';
-import { invalidOption } from '../errors.js';
-import type { Credentials, PlanOptions } from '../options.js';
-import { planFetch, planFetchPositions } from '../plan/fetch.js';
-import { planFlight, type Work } from '../plan/flight.js';
-import { planLogin } from '../plan/login.js';
-import { planList } from '../plan/mailbox.js';
-import { fitItems } from '../plan/ranges.js';
-import { firstRequest } from '../plan/request.js';
-import { planSearch } from '../plan/search.js';
-import type { ConnectionState } from '../plan/state.js';
-import { MASK, type PlanStep, type Step } from '../plan/step.js';
-import { checkSignature, planUrlFetch } from '../plan/urlauth.js';
-import { parseImapUrl } from '../url/parse.js';
-import type { ImapMailboxUrl, ImapMessageUrl, ImapUrl, ImapUrlInput } from '../url/types.js';
-import { applyOptions, DEFAULT_SETTINGS, type Settings } from './settings.js';
+import { type Access, accessFor, checkHost } from './auth/access.js';
+import { chooseCredentials, credentialsRequest, signedAccess } from './auth/credentials.js';
+import { isBuiltIn } from './auth/mechanisms/index.js';
+import { staysOnMachine } from './auth/proxy.js';
+import { applyOptions, DEFAULT_SETTINGS, type Settings } from './call/settings.js';
+import { invalidOption } from './errors.js';
+import type { Credentials, PlanOptions } from './options.js';
+import { planFetch, planFetchPositions } from './plan/fetch.js';
+import { planFlight, type Work } from './plan/flight.js';
+import { planLogin } from './plan/login.js';
+import { planList } from './plan/mailbox.js';
+import { fitItems } from './plan/ranges.js';
+import { firstRequest } from './plan/request.js';
+import { planSearch } from './plan/search.js';
+import type { ConnectionState } from './plan/state.js';
+import { MASK, type PlanStep, type Step } from './plan/step.js';
+import { checkSignature, planUrlFetch } from './plan/urlauth.js';
+import { parseImapUrl } from './url/parse.js';
+import type { ImapMailboxUrl, ImapMessageUrl, ImapUrl, ImapUrlInput } from './url/types.js';
 
 /**
  * The commands that `resolveImapUrl` sends for a URL on a new connection, without sending any. Where a reply decides

@@ -9,10 +9,10 @@ import { isThrottle } from '../session/refusals.js';
 import { isContent } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { Bytes } from '../wire/bytes.js';
+import { isLastByte, readWindow } from './checked-range.js';
 import { sliceChunks, within } from './chunks.js';
 import type { Message } from './message.js';
-import { isLastByte, readWindow } from './window.js';
-import { readWindows } from './windows.js';
+import { readWindows } from './read-ahead.js';
 
 /** The bytes that a URL stands for. */
 export interface Content {

@@ -1,3 +1,4 @@
+import type { Target } from '../call/target.js';
 import { ImapUrlError } from '../errors.js';
 import type { Part } from '../mime/part.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
@@ -10,7 +11,6 @@ import { malformed } from '../wire/faults.js';
 import { tooLarge } from './chunks.js';
 import { type Content, decodedContent, heldContent, serverMayDecode } from './content.js';
 import { readTree } from './message.js';
-import type { Target } from './target.js';
 
 /** The part that a signed URL leads to (RFC 5524). Undefined for a header or a whole message. */
 export async function signedPart(target: Target<ImapMessageUrl>): Promise<Part | undefined> {

@@ -1,3 +1,4 @@
+import type { Target } from '../call/target.js';
 import { ImapUrlError } from '../errors.js';
 import { findPart, findThunderbirdPart, type Part } from '../mime/part.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
@@ -9,7 +10,6 @@ import { existing } from '../session/search.js';
 import { isContent, type Section, sectionOf } from '../url/section.js';
 import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
 import { numberOf, type Token } from '../wire/tokens.js';
-import type { Target } from './target.js';
 
 /** A message, or a section of one, named by UID. */
 export class Message<Url extends ImapMailboxUrl | ImapMessageUrl = ImapMessageUrl> {

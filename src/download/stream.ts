@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
+import type { Target } from '../call/target.js';
 import { WHOLE } from '../plan/fetch.js';
 import { FIRST_WINDOW_BYTES } from '../plan/request.js';
 import { onAbort } from '../waiting.js';
-import { openContent } from './open.js';
-import type { Target } from './target.js';
+import { openContent } from './open-content.js';
 
 /** The stream starts once someone reads it or listens for errors, so a bad URL cannot end the process before that. */
 export function stream(open: () => Target): Readable {

@@ -1,14 +1,14 @@
-import { identityOf } from '../auth/credentials.js';
-import { invalidOption } from '../errors.js';
-import type { SignOptions } from '../options.js';
-import { revoke as resetKey, sign as generate } from '../session/urlauth.js';
+import { identityOf } from './auth/credentials.js';
+import { invalidOption } from './errors.js';
+import type { SignOptions } from './options.js';
+import { revoke as resetKey, sign as generate } from './session/urlauth.js';
 
-import { serialize, withRfcScheme } from '../url/serialize.js';
-import type { UrlAuth } from '../url/types.js';
-import { parseDateTime } from '../url/urlauth.js';
-import { Message } from './message.js';
-import { isKind, isSigned, wrongKind } from './open.js';
-import type { Target } from './target.js';
+import { serialize, withRfcScheme } from './url/serialize.js';
+import type { UrlAuth } from './url/types.js';
+import { parseDateTime } from './url/urlauth.js';
+import { Message } from './download/message.js';
+import { isKind, isSigned, wrongKind } from './call/open.js';
+import type { Target } from './call/target.js';
 
 export async function sign(target: Target, options: SignOptions | undefined): Promise<string> {
   if (!isKind(target, 'message') || isSigned(target)) wrongKind('signImapUrl', 'a message URL that is not signed yet');

@@ -1,24 +1,12 @@
+import type { Target } from '../call/target.js';
+import { mailboxUrl, messageUrlPrefix } from '../call/urls.js';
 import { listMailboxes, type Mailbox } from '../session/list.js';
 import { search } from '../session/search.js';
-import { serialize, withRfcScheme } from '../url/serialize.js';
 import type { ImapUrl } from '../url/types.js';
 import { sliceChunks } from './chunks.js';
 import type { Content } from './content.js';
-import type { Target } from './target.js';
 
 const LINES_PER_CHUNK = 1000;
-
-/** The URL of a mailbox on the target's server, for the same login. */
-export function mailboxUrl(target: Target, mailbox: string, uidValidity?: number): string {
-  const { secure, host, port, user, mechanism } = target.url;
-  const url = serialize({ secure, host, port, user, mechanism, mailbox, uidValidity });
-  return target.settings.strict ? withRfcScheme(url) : url;
-}
-
-/** What the URLs of the messages in the target's mailbox start with. */
-export function messageUrlPrefix(target: Target<Extract<ImapUrl, { mailbox: string }>>): string {
-  return `${mailboxUrl(target, target.url.mailbox, target.uidValidity)}/;UID=`;
-}
 
 /** A server's mailboxes as text/uri-list (RFC 2483). */
 export async function serverContent(target: Target): Promise<Content> {

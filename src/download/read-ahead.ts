@@ -2,8 +2,8 @@ import { setImmediate } from 'node:timers/promises';
 import type { FetchItem, Range } from '../plan/fetch.js';
 import { type BodyItem, MAX_WINDOW_BYTES, windowItem } from '../plan/request.js';
 import type { Fetched } from '../pool/job.js';
+import { EMPTY, isLastByte, laterWindow, type Window } from './checked-range.js';
 import type { Message } from './message.js';
-import { EMPTY, isLastByte, laterWindow, type Window } from './window.js';
 
 /** A window that was asked for before the one in front of it had come. */
 interface Guess {

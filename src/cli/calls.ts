@@ -1,12 +1,12 @@
 import { createResolver, type Resolver } from '../create-resolver.js';
 import type { ResolveOptions } from '../options.js';
 import type { ImapUrl } from '../url/types.js';
-import { callOptions } from './call-options.js';
-import { connectToFor } from './connect-to.js';
-import { placed } from './failure.js';
-import type { Flags } from './flags.js';
-import { type Argument, readInputs } from './inputs.js';
-import { Logins } from './login.js';
+import { placed } from './errors/failure.js';
+import { connectToFor } from './input/connect-to.js';
+import type { Flags } from './input/flag-values.js';
+import { type Argument, readInputs } from './input/inputs.js';
+import { callOptions } from './input/library-options.js';
+import { Logins } from './input/login.js';
 
 /** A URL, with all that it takes to call the library for it. */
 export interface Call<Url extends ImapUrl = ImapUrl> {

@@ -1,6 +1,6 @@
 import type { Call } from './calls.js';
-import { printable } from './printable.js';
-import type { Rows } from './table.js';
+import { printable } from './terminal/printable.js';
+import type { Rows } from './terminal/table.js';
 
 /** What the command, or a subcommand with the flags `Own`, writes for each URL. */
 export interface Job<Own> {

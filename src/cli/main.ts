@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { letGoOfTerminal } from './ending.js';
-import { BUG_EXIT_CODE, overMaxTime } from './failure.js';
-import type { Flags } from './flags.js';
+import { BUG_EXIT_CODE, overMaxTime } from './errors/failure.js';
+import type { Flags } from './input/flag-values.js';
 import { createProgram } from './program.js';
-import { report } from './report.js';
+import { report } from './terminal/report.js';
 
 const program = createProgram();
 

@@ -3,7 +3,7 @@ import type { SearchQuery } from '../url/search-query.js';
 import type { ImapMessageUrl, ImapUrl } from '../url/types.js';
 import { withImapSearch } from '../url/with-search.js';
 import type { Call } from './calls.js';
-import { readLines } from './lines.js';
+import { readLines } from './input/lines.js';
 
 export function narrowed(url: ImapUrl, searches: SearchQuery[] = []): ImapUrl {
   return searches.reduce((wider, query) => parseImapUrl(withImapSearch(wider, query)), url);

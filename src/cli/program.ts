@@ -1,12 +1,12 @@
 import { Command, Option } from 'commander';
 import { ImapUrlError } from '../errors.js';
-import { parseConnectTo } from './connect-to.js';
-import { USAGE_EXIT_CODE, usageLine } from './failure.js';
-import { addTo, type Flags, parseCount, parseSeconds, parseUser } from './flags.js';
+import { USAGE_EXIT_CODE, usageLine } from './errors/failure.js';
+import { suggestion } from './errors/suggestion.js';
+import { parseConnectTo } from './input/connect-to.js';
+import { addTo, type Flags, parseCount, parseSeconds, parseUser } from './input/flag-values.js';
+import { addSearchFlags } from './input/search-flags.js';
 import type { Job } from './job.js';
 import { run } from './run.js';
-import { addSearchFlags } from './search-flags.js';
-import { suggestion } from './suggestion.js';
 
 /** The build defines it. */
 declare const PACKAGE_VERSION: string;

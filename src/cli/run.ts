@@ -2,13 +2,13 @@ import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { signedAccess } from '../auth/credentials.js';
 import { type Call, withCalls } from './calls.js';
-import { placed, UsageError } from './failure.js';
-import type { Flags } from './flags.js';
-import { type Argument, parseArguments } from './inputs.js';
+import { placed, UsageError } from './errors/failure.js';
+import type { Flags } from './input/flag-values.js';
+import { type Argument, parseArguments } from './input/inputs.js';
 import type { Job } from './job.js';
 import { lookAhead } from './look-ahead.js';
-import { isStandardOutput, writeOutput } from './output.js';
-import { showsProgress, withProgress } from './progress.js';
+import { isStandardOutput, writeOutput } from './output/write-output.js';
+import { showsProgress, withProgress } from './terminal/progress.js';
 
 /** URLs in progress at once, whose fetches the resolver can merge. Each holds its first windows at most. */
 const LOOK_AHEAD = 64;

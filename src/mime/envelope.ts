@@ -1,7 +1,7 @@
 import { isString, rawOf, type Token } from '../wire/tokens.js';
-import { splitAddresses } from './address-header.js';
-import { type AddressFields, isGarbled, type MailAddress, toAddresses } from './addresses.js';
 import { parseDate } from './date.js';
+import { type AddressFields, isGarbled, type MailAddress, toAddresses } from './envelope-addresses.js';
+import { splitAddresses } from './split-addresses.js';
 import { decodeRaw, decodeWords, trimBytes, unfold } from './words.js';
 
 export type { MailAddress };

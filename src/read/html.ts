@@ -1,9 +1,9 @@
 import { isHtml, looksEmbedded } from '../mime/bodies.js';
 import type { Part } from '../mime/part.js';
+import type { BodyBudget } from './body-budget.js';
 import type { ImageLink } from './image-links.js';
 import type { Layout } from './layout.js';
 import { PartNames } from './part-names.js';
-import type { Reading } from './reading.js';
 
 /** The bodies in a row, and where they refer to the message's images. */
 export interface Html {
@@ -23,7 +23,7 @@ export function likelyImages({ bodies, files }: Layout): Part[] {
 }
 
 /** Each of `pictures`, unless the HTML shows it, is put where it stands among the bodies. */
-export async function readHtml(reading: Reading, { bodies, files }: Layout, pictures: Part[] = []): Promise<Html> {
+export async function readHtml(reading: BodyBudget, { bodies, files }: Layout, pictures: Part[] = []): Promise<Html> {
   const texts = await reading.texts(bodies.html);
   const names = new PartNames(files);
   const find = names.isEmpty ? undefined : (await import('./image-links.js')).findImageLinks;

@@ -1,13 +1,13 @@
 import { decodedBytes, expansionOf } from '../mime/body-text.js';
 import type { Part } from '../mime/part.js';
+import { MAX_PARTS, type BodyBudget } from './body-budget.js';
 import type { Html } from './html.js';
-import { MAX_PARTS, type Reading } from './reading.js';
 
 /** Gives an image's URL, or nothing for one that is to be inlined. */
 export type ImageUrl = (part: Part) => Promise<string | undefined>;
 
 /** Starts to download the images whose `data:` URLs may fit in `room`, and gives those. */
-export function requestImages(reading: Reading, images: Part[], room: number): Part[] {
+export function requestImages(reading: BodyBudget, images: Part[], room: number): Part[] {
   let left = room;
   return images.slice(0, MAX_PARTS).filter((part) => {
     const least = ((part.size / expansionOf(part)) * 4) / 3;
@@ -19,7 +19,7 @@ export function requestImages(reading: Reading, images: Part[], room: number): P
 }
 
 /** Puts URLs in for the links. A `data:` URL counts against the limit each time that it is used. */
-export async function linkImages(reading: Reading, { html, links }: Html, urlOf?: ImageUrl): Promise<string> {
+export async function linkImages(reading: BodyBudget, { html, links }: Html, urlOf?: ImageUrl): Promise<string> {
   let room = reading.limit - Buffer.byteLength(html);
   const parts = [...new Set(links.map(({ part }) => part))];
   const given = new Map(await Promise.all(parts.map(async (part) => [part, await urlOf?.(part)] as const)));
@@ -49,7 +49,7 @@ export async function linkImages(reading: Reading, { html, links }: Html, urlOf?
   return result + html.slice(position);
 }
 
-async function dataUrl(reading: Reading, part: Part): Promise<string | undefined> {
+async function dataUrl(reading: BodyBudget, part: Part): Promise<string | undefined> {
   const { bytes, cut } = await reading.stored(part);
   // Browsers tell an image by its bytes, so another type is of no use, and could be a document's.
   const type = /^image\/[\w.+-]+$/.test(part.type) ? part.type : 'application/octet-stream';

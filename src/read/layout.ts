@@ -1,8 +1,8 @@
 import { type Bodies, chooseBodies, filesOf, isMultipart, isText } from '../mime/bodies.js';
 import type { Part } from '../mime/part.js';
 import { wrappedParts } from '../mime/wrapped.js';
+import type { BodyBudget } from './body-budget.js';
 import type { OpenMessage } from './open-message.js';
-import type { Reading } from './reading.js';
 
 /** What each part of a message is for. */
 export interface Layout {
@@ -15,7 +15,7 @@ export interface Layout {
 }
 
 /** Needs the server only for parts whose inside its structure does not show. */
-export async function layOut({ root, header }: OpenMessage, reading: Reading): Promise<Layout> {
+export async function layOut({ root, header }: OpenMessage, reading: BodyBudget): Promise<Layout> {
   const holders = new Map<Part, Part>();
   const insides = new Map<Part, Part>();
   const signatures: Part[] = [];

@@ -1,9 +1,9 @@
 import { envelopeFromHeaders } from '../mime/envelope.js';
+import { BodyBudget } from './body-budget.js';
 import { escapeHtml, likelyImages, readHtml } from './html.js';
 import { linkImages, requestImages } from './images.js';
 import { layOut } from './layout.js';
 import type { OpenMessage } from './open-message.js';
-import { Reading } from './reading.js';
 
 export { openMessage } from './open-message.js';
 
@@ -20,7 +20,7 @@ const NOTICE = '<p role="status"><i>This message could not be shown in full.</i>
 
 /** The message as one HTML document that needs nothing else. It is safe only under the sandbox headers. */
 export async function readPage(opened: OpenMessage, maxBodyBytes: number): Promise<string> {
-  const reading = new Reading(opened.downloads, maxBodyBytes);
+  const reading = new BodyBudget(opened.downloads, maxBodyBytes);
   const layout = await layOut(opened, reading);
   const pictures = layout.bodies.html.filter(({ type }) => PICTURE.test(type));
   const sent = readHtml(reading, layout, pictures);

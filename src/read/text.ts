@@ -1,16 +1,16 @@
 import { type Bodies, isHtml } from '../mime/bodies.js';
 import type { Part } from '../mime/part.js';
-import type { Reading } from './reading.js';
+import type { BodyBudget } from './body-budget.js';
 
 /** The bodies in a row, as plain text. */
-export async function readText(reading: Reading, bodies: Bodies): Promise<string> {
+export async function readText(reading: BodyBudget, bodies: Bodies): Promise<string> {
   const text = await joined(reading, bodies.text);
   // Some senders put an empty text beside their HTML.
   const blank = !/\S/.test(text) && new Set([...bodies.text, ...bodies.html]).size > bodies.text.length;
   return reading.fit(blank ? await joined(reading, bodies.html) : text);
 }
 
-async function joined(reading: Reading, parts: Part[]): Promise<string> {
+async function joined(reading: BodyBudget, parts: Part[]): Promise<string> {
   let whole = '';
   for (const [part, body] of await reading.texts(parts)) {
     const room = reading.limit - whole.length;

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import * as library from 'imap-url';
 import { expect, test } from 'vitest';
-import { describeFailure } from '../../src/cli/failure.js';
+import { describeFailure } from '../../src/cli/errors/failure.js';
 import { ImapUrlError } from '../../src/errors.js';
 import { REMEDIES } from '../../src/remedies.js';
 

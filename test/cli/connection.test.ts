@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { connectToFor, parseConnectTo } from '../../src/cli/connect-to.js';
+import { connectToFor, parseConnectTo } from '../../src/cli/input/connect-to.js';
 import { scriptedProxy } from '../accounts/scripted-proxy.js';
 import { listen } from '../support/proxy.js';
 import { useServer } from '../support/suite.js';

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { planImapUrl } from 'imap-url';
 import { expect, onTestFinished, test } from 'vitest';
-import { callOptions } from '../../src/cli/call-options.js';
-import { describeFailure, EXIT_CODES } from '../../src/cli/failure.js';
+import { callOptions } from '../../src/cli/input/library-options.js';
+import { describeFailure, EXIT_CODES } from '../../src/cli/errors/failure.js';
 import { listen } from '../support/proxy.js';
 import { failure, useServer } from '../support/suite.js';
 import { fails, output, run, via } from './command.js';

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { readLines } from '../../src/cli/lines.js';
+import { readLines } from '../../src/cli/input/lines.js';
 import { lookAhead } from '../../src/cli/look-ahead.js';
 import { toArray } from '../support/suite.js';
 

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync, readlinkSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { lockPrompt } from '../../src/cli/prompt-lock.js';
+import { lockPrompt } from '../../src/cli/terminal/prompt-lock.js';
 import { temporaryFolder } from './command.js';
 
 // The worker's signals are not ours to handle.

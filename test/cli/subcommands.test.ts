@@ -1,6 +1,6 @@
 import { parseImapUrl, planImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
-import { table } from '../../src/cli/table.js';
+import { table } from '../../src/cli/terminal/table.js';
 import { attachmentMessage, fixture, plainMessage } from '../support/messages.js';
 import { toArray, useServer } from '../support/suite.js';
 import { fails, hangUpAt, jsonOutput, noPassword, output, via } from './command.js';

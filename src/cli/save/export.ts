@@ -2,12 +2,12 @@ import { MIB } from '../../limits.js';
 import { parseImapUrl } from '../../url/parse.js';
 import type { ImapMessageUrl } from '../../url/types.js';
 import type { Call } from '../calls.js';
-import type { Flags } from '../flags.js';
+import type { Flags } from '../input/flag-values.js';
+import type { SearchFlags } from '../input/search-flags.js';
 import { lookAhead } from '../look-ahead.js';
 import { findMessages, listedUrls } from '../messages.js';
-import { showProgress } from '../progress.js';
-import type { SearchFlags } from '../search-flags.js';
-import { formatSize } from '../table.js';
+import { showProgress } from '../terminal/progress.js';
+import { formatSize } from '../terminal/table.js';
 import { Failures } from './failures.js';
 
 /**

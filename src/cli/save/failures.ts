@@ -1,9 +1,9 @@
 import { ImapUrlError, type ImapUrlErrorCode } from '../../errors.js';
 import type { Call } from '../calls.js';
-import { IncompleteError, placed } from '../failure.js';
-import type { Flags } from '../flags.js';
+import { IncompleteError, placed } from '../errors/failure.js';
+import type { Flags } from '../input/flag-values.js';
 import { placeOf } from '../messages.js';
-import { report } from '../report.js';
+import { report } from '../terminal/report.js';
 import { NameTakenError } from './folder.js';
 
 /** Some servers hang up or garble their reply at one unreadable message. */

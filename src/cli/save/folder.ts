@@ -2,8 +2,8 @@ import { linkSync, lstatSync, mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Chunks } from '../../mime/transfer-decoding.js';
 import type { ImapMessageUrl } from '../../url/types.js';
-import { asFileError, FileError } from '../failure.js';
-import { writeWhole } from '../whole-file.js';
+import { asFileError, FileError } from '../errors/failure.js';
+import { writeWhole } from '../output/whole-file.js';
 
 const ACTION = 'write to the folder of --output-dir';
 /** How file systems without hard links, such as FAT, refuse one. */

@@ -2,8 +2,8 @@ import { closeSync, createReadStream, openSync, unlinkSync, writeFileSync } from
 import { tmpdir } from 'node:os';
 import { MIB } from '../../limits.js';
 import type { Chunks } from '../../mime/transfer-decoding.js';
-import { asFileError } from '../failure.js';
-import { temporaryPath } from '../whole-file.js';
+import { asFileError } from '../errors/failure.js';
+import { temporaryPath } from '../output/whole-file.js';
 import { pinned, startDownload } from './download.js';
 import type { Export } from './export.js';
 import { mboxEntry } from './mboxrd.js';

@@ -1,7 +1,7 @@
 import { formatImapUrl } from '../../url/format.js';
+import type { SearchFlags } from '../input/search-flags.js';
 import { type Job, type Json, jsonLine } from '../job.js';
 import { asSearch, narrowed } from '../messages.js';
-import type { SearchFlags } from '../search-flags.js';
 
 export const job: Job<Json & SearchFlags> = {
   async *output({ resolver, url: given, options }, { json, searches }) {

@@ -1,10 +1,10 @@
 import { ImapUrlError, type ImapUrlErrorCode } from '../../errors.js';
 import type { ListOptions, MailboxEntry, MessageEntry } from '../../index.js';
 import type { Call } from '../calls.js';
+import type { SearchFlags } from '../input/search-flags.js';
 import { type Job, type Json, jsonLines } from '../job.js';
 import { listedUrls, narrowed } from '../messages.js';
-import type { SearchFlags } from '../search-flags.js';
-import { type Columns, formatSize, formatTime, type Rows, table } from '../table.js';
+import { type Columns, formatSize, formatTime, type Rows, table } from '../terminal/table.js';
 
 const MAILBOX_COLUMNS: Columns<MailboxEntry> = {
   ATTRIBUTES: ({ attributes }) => attributes.join(' '),

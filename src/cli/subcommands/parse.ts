@@ -1,6 +1,6 @@
 import { MASK } from '../../plan/step.js';
 import { type Job, type Json, jsonLine } from '../job.js';
-import { table } from '../table.js';
+import { table } from '../terminal/table.js';
 
 export const job: Job<Json> = {
   offline: true,

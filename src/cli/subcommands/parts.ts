@@ -1,6 +1,6 @@
 import type { ImapPart } from '../../mime/part.js';
 import { type Job, type Json, jsonLine } from '../job.js';
-import { type Columns, formatSize, table } from '../table.js';
+import { type Columns, formatSize, table } from '../terminal/table.js';
 
 type Row = ImapPart & { depth: number };
 

@@ -1,6 +1,6 @@
 import { planImapUrl } from '../../plan-url.js';
 import { type Job, type Json, jsonLine } from '../job.js';
-import { printable } from '../printable.js';
+import { printable } from '../terminal/printable.js';
 
 export const job: Job<Json> = {
   offline: true,

@@ -1,12 +1,12 @@
 import { wrongKind } from '../../call/open.js';
 import type { MailAddress } from '../../mime/envelope.js';
 import type { ImapMessage } from '../../read/types.js';
-import { placed } from '../failure.js';
+import { placed } from '../errors/failure.js';
 import { type Job, type Json, jsonLine } from '../job.js';
 import { lookAhead } from '../look-ahead.js';
 import { findMessages, placeOf } from '../messages.js';
-import { printable } from '../printable.js';
-import { formatSize, formatTime } from '../table.js';
+import { printable } from '../terminal/printable.js';
+import { formatSize, formatTime } from '../terminal/table.js';
 
 const LOOK_AHEAD = 16;
 

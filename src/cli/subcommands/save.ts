@@ -1,15 +1,15 @@
 import { formatImapUrl } from '../../url/format.js';
 import { withCalls } from '../calls.js';
-import { UsageError } from '../failure.js';
-import type { Flags } from '../flags.js';
-import { parseArguments } from '../inputs.js';
+import { UsageError } from '../errors/failure.js';
+import type { Flags } from '../input/flag-values.js';
+import { parseArguments } from '../input/inputs.js';
+import type { SearchFlags } from '../input/search-flags.js';
 import { type Json, jsonLine } from '../job.js';
-import { isStandardOutput, writeOutput } from '../output.js';
-import { showsProgress } from '../progress.js';
+import { isStandardOutput, writeOutput } from '../output/write-output.js';
 import { Export } from '../save/export.js';
 import { Folder, type SavedFile } from '../save/folder.js';
 import { messageFile } from '../save/message-file.js';
-import type { SearchFlags } from '../search-flags.js';
+import { showsProgress } from '../terminal/progress.js';
 
 interface SaveFlags extends Flags, Json, SearchFlags {
   outputDir?: string;

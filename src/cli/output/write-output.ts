@@ -2,7 +2,7 @@ import { chmodSync, constants, createWriteStream, renameSync, type Stats } from 
 import { access, realpath, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { asFileError } from './failure.js';
+import { asFileError } from '../errors/failure.js';
 import { writeWhole } from './whole-file.js';
 
 type Chunks = AsyncIterable<Buffer>;

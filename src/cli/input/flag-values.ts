@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { MAX_DELAY } from '../waiting.js';
+import { MAX_DELAY } from '../../waiting.js';
 import type { ConnectRule } from './connect-to.js';
 
 /** The flags that every subcommand takes. */

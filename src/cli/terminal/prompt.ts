@@ -1,7 +1,7 @@
 import { openSync, writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { ReadStream } from 'node:tty';
-import { beforeEnd, endBy } from './ending.js';
+import { beforeEnd, endBy } from '../ending.js';
 import { pauseProgress } from './progress.js';
 import { lockPrompt } from './prompt-lock.js';
 

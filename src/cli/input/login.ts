@@ -1,10 +1,10 @@
-import { addressKey } from '../auth/access.js';
-import { credentialsInUrl, credentialsRequest, signedAccess } from '../auth/credentials.js';
-import { ImapUrlError } from '../errors.js';
-import type { Credentials } from '../options.js';
-import type { ImapUrl } from '../url/types.js';
-import type { Flags } from './flags.js';
-import { printable } from './printable.js';
+import { addressKey } from '../../auth/access.js';
+import { credentialsInUrl, credentialsRequest, signedAccess } from '../../auth/credentials.js';
+import { ImapUrlError } from '../../errors.js';
+import type { Credentials } from '../../options.js';
+import type { ImapUrl } from '../../url/types.js';
+import { printable } from '../terminal/printable.js';
+import type { Flags } from './flag-values.js';
 
 export interface Login {
   /** Names the user of `-u`, if the given URL named none. */
@@ -59,7 +59,7 @@ export class Logins {
 
   async #ask(user: string, server: ImapUrl): Promise<string> {
     const account = `${addressKey(server)} ${user}`;
-    const { promptHidden } = await import('./prompt.js');
+    const { promptHidden } = await import('../terminal/prompt.js');
     const password =
       this.#typed.get(account) ??
       (await promptHidden(printable(`Password for ${user} at ${server.host}: `))) ??

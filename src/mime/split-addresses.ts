@@ -1,4 +1,4 @@
-import type { AddressFields } from './addresses.js';
+import type { AddressFields } from './envelope-addresses.js';
 
 const PIECE = /=\?[^? ]*\?[bq]\?[^?"<>@]*\?=|\[[^[\] ]*\]|[ \t]+|[^ \t"(<>,:;[]+|[^]/iy;
 /** Thousands of addresses. Two bytes make one, so without a limit a long header would cost gigabytes. */

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { isatty } from 'node:tty';
-import { beforeEnd } from './ending.js';
+import { beforeEnd } from '../ending.js';
 
 const RETRY_INTERVAL = 20;
 

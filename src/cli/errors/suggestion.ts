@@ -1,4 +1,4 @@
-import { nearMiss } from '../spelling.js';
+import { nearMiss } from '../../spelling.js';
 
 /** What other programs call these jobs. */
 const OTHER_NAMES = new Map([

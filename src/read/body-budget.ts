@@ -8,7 +8,7 @@ import type { Downloads } from './downloads.js';
 export const MAX_PARTS = 1000;
 
 /** Holds one read to `maxBodyBytes`, and knows whether that has left anything out. */
-export class Reading {
+export class BodyBudget {
   truncated = false;
 
   constructor(

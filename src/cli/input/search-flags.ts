@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { KIB } from '../limits.js';
-import type { SearchQuery } from '../url/search-query.js';
-import { searchDate } from '../url/search-values.js';
+import { KIB } from '../../limits.js';
+import type { SearchQuery } from '../../url/search-query.js';
+import { searchDate } from '../../url/search-values.js';
 
 /** The searches that the flags stand for. A message must match them all. */
 export interface SearchFlags {

@@ -1,4 +1,4 @@
-import { KIB } from '../limits.js';
+import { KIB } from '../../limits.js';
 import { printable } from './printable.js';
 
 /** How to get each column's text from a row, by title. The last is not padded, so it suits text of any script. */

@@ -1,7 +1,7 @@
 import { getSystemErrorMap } from 'node:util';
-import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
+import { ImapUrlError, type ImapUrlErrorCode } from '../../errors.js';
+import { printable } from '../terminal/printable.js';
 import { reword } from './advice.js';
-import { printable } from './printable.js';
 
 export const USAGE_EXIT_CODE = 2;
 export const BUG_EXIT_CODE = 1;

@@ -1,7 +1,7 @@
-import { ImapUrlError } from '../errors.js';
-import { parseImapUrl } from '../url/parse.js';
-import type { ImapUrl } from '../url/types.js';
-import { FileError, placed } from './failure.js';
+import { ImapUrlError } from '../../errors.js';
+import { parseImapUrl } from '../../url/parse.js';
+import type { ImapUrl } from '../../url/types.js';
+import { FileError, placed } from '../errors/failure.js';
 import { readLines } from './lines.js';
 
 export interface Input {

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import type { ResolveOptions } from '../options.js';
-import { FileError } from './failure.js';
-import type { Flags } from './flags.js';
-import { printable } from './printable.js';
+import type { ResolveOptions } from '../../options.js';
+import { FileError } from '../errors/failure.js';
+import { printable } from '../terminal/printable.js';
+import type { Flags } from './flag-values.js';
 
 /** The library's options for the flags that mean the same for every URL. */
 export async function callOptions(flags: Flags): Promise<ResolveOptions> {

@@ -1,5 +1,5 @@
-import { type Advice, adviceOf, type ImapUrlError } from '../errors.js';
-import type { Remedy } from '../remedies.js';
+import { type Advice, adviceOf, type ImapUrlError } from '../../errors.js';
+import type { Remedy } from '../../remedies.js';
 
 /** The library's remedies name its options and functions. These name the flags and subcommands instead. */
 const REMEDIES: Record<Remedy, string> = {

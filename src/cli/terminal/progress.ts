@@ -1,4 +1,4 @@
-import type { Flags } from './flags.js';
+import type { Flags } from '../input/flag-values.js';
 import { formatSize } from './table.js';
 
 const INTERVAL = 500;

@@ -1,8 +1,8 @@
 import { closeSync, fsync, openSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import type { Chunks } from '../mime/transfer-decoding.js';
-import { beforeEnd } from './ending.js';
+import type { Chunks } from '../../mime/transfer-decoding.js';
+import { beforeEnd } from '../ending.js';
 
 const syncToDisk = promisify(fsync);
 

@@ -5,11 +5,11 @@ import { KIB } from '../limits.js';
 import { barePart, isHtml } from '../mime/bodies.js';
 import { envelopeFromHeaders } from '../mime/envelope.js';
 import type { ImapPart, Part } from '../mime/part.js';
+import { BodyBudget } from './body-budget.js';
 import { likelyImages, readHtml } from './html.js';
 import { type ImageUrl, linkImages, requestImages } from './images.js';
 import { type Layout, layOut } from './layout.js';
 import { openMessage } from './open-message.js';
-import { Reading } from './reading.js';
 import { referencesOf } from './references.js';
 import type { ReadSettings } from './settings.js';
 import { readText } from './text.js';
@@ -23,7 +23,7 @@ export async function readMessage(target: Target, { inlineImages, maxBodyBytes }
     'readImapUrl',
     Math.min(SHORT_MESSAGE_BYTES, maxBodyBytes, target.settings.maxBytes),
   );
-  const reading = new Reading(opened.downloads, maxBodyBytes);
+  const reading = new BodyBudget(opened.downloads, maxBodyBytes);
   const layout = await layOut(opened, reading);
   const { message } = opened;
   const located = (part: Part): ImapPart => withUrls(message, part);

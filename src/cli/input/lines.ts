@@ -1,5 +1,5 @@
 import { TextDecoder } from 'node:util';
-import { LIMITS } from '../limits.js';
+import { LIMITS } from '../../limits.js';
 
 /** The lines of UTF-8 or UTF-16 text, each as soon as it ends. */
 export async function* readLines(bytes: AsyncIterable<Buffer>): AsyncGenerator<string> {

@@ -1,5 +1,5 @@
-import { describeFailure, UsageError } from './failure.js';
-import type { Flags } from './flags.js';
+import { describeFailure, UsageError } from '../errors/failure.js';
+import type { Flags } from '../input/flag-values.js';
 import { clearProgress } from './progress.js';
 
 /** Tells of a failure on standard error, and gives its exit code. */

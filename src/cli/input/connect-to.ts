@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
-import type { Address } from '../auth/access.js';
-import { bracketHost, isPort, normalizeHost, unbracketHost } from '../url/host.js';
+import type { Address } from '../../auth/access.js';
+import { bracketHost, isPort, normalizeHost, unbracketHost } from '../../url/host.js';
 
 /** As in curl, a field that `from` lacks matches anything, and one that `to` lacks stays as it was. */
 export interface ConnectRule {

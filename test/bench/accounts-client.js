@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createResolver } from 'imap-url';
-import { messageOf } from '../accounts/mail-server.js';
+import { messageOf } from '../pool/mail-server.js';
 
 const [{ work, count, origin, ca }] = await once(process, 'message');
 

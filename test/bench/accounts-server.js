@@ -1,7 +1,7 @@
 // Answers each message from its parent, which may hold a certificate, with the port of a new server for any account.
 import { createServer } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
-import { MailServer } from '../accounts/mail-server.js';
+import { MailServer } from '../pool/mail-server.js';
 
 process.on('message', (identity) => {
   const mail = new MailServer();

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { connectToFor, parseConnectTo } from '../../src/cli/input/connect-to.js';
-import { scriptedProxy } from '../accounts/scripted-proxy.js';
+import { scriptedProxy } from '../connection/scripted-proxy.js';
 import { listen } from '../support/proxy.js';
 import { useServer } from '../support/suite.js';
 import { fails, output, start, temporaryFolder, via } from './command.js';

@@ -73,7 +73,7 @@ test('the suite uses it when IMAP_SERVER_ADDRESS is set', async () => {
 });
 
 test("one of the suite's files passes against it", async () => {
-  const vitest = [join(checkout, 'node_modules/.bin/vitest'), 'run', '--root', checkout, 'test/resolver/list.test.ts'];
+  const vitest = [join(checkout, 'node_modules/.bin/vitest'), 'run', '--root', checkout, 'test/lists/list.test.ts'];
   expect(await run(vitest, { env: { IMAP_SERVER_ADDRESS: address, NO_COLOR: '1' } })).toMatch(/Tests +\d+ passed/);
 });
 

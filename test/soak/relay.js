@@ -1,5 +1,5 @@
 import { connect } from 'node:net';
-import { EXPIRED, throttle } from '../accounts/mail-server.js';
+import { EXPIRED, throttle } from '../pool/mail-server.js';
 import { listen } from '../support/proxy.js';
 
 /**

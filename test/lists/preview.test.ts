@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { previewBytes, previewOf, previewPart } from '../../src/mime/preview.js';
 import { useServer } from '../support/suite.js';
-import { html, message, multipart, part, pdf, text } from './mail.js';
+import { html, message, multipart, part, pdf, text } from '../read/mail.js';
 
 const suite = useServer({ fixtures: false });
 

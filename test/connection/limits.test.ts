@@ -1,8 +1,8 @@
 // The promises of docs/limits.md, as far as no other test holds them.
 import { parseImapUrl } from 'imap-url';
 import { expect, test } from 'vitest';
-import { messageOf } from '../accounts/mail-server.js';
-import { MINUTE, outcome, run, SECOND, silence, simulate, sleep, url } from '../accounts/simulation.js';
+import { messageOf } from '../pool/mail-server.js';
+import { MINUTE, outcome, run, SECOND, silence, simulate, sleep, url } from '../pool/simulation.js';
 import { bodyReply } from '../support/scripted-server.js';
 import { scripted } from '../support/scripted.js';
 import { failure } from '../support/suite.js';

@@ -1,4 +1,4 @@
-// MODEL_SEEDS=1-5000 npx vitest run test/accounts/model.test.ts
+// MODEL_SEEDS=1-5000 npx vitest run test/pool/model.test.ts
 import { getEventListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { expect, test, vi } from 'vitest';

@@ -2,9 +2,9 @@
 import { inspect } from 'node:util';
 import { planImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
-import { fakeNetwork } from '../accounts/network.js';
-import { scriptedProxy } from '../accounts/scripted-proxy.js';
-import { outcome, run, simulate, url } from '../accounts/simulation.js';
+import { fakeNetwork } from '../pool/network.js';
+import { scriptedProxy } from '../connection/scripted-proxy.js';
+import { outcome, run, simulate, url } from '../pool/simulation.js';
 import { failure, testResolver } from '../support/suite.js';
 
 const HOST = '127.0.0.1';

@@ -5,7 +5,7 @@ import { pino } from 'pino';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { GREETING } from '../support/scripted-server.js';
 import { failure, testResolver } from '../support/suite.js';
-import { fakeNetwork } from './network.js';
+import { fakeNetwork } from '../pool/network.js';
 import { scriptedProxy } from './scripted-proxy.js';
 
 const [PUBLIC, PUBLIC_V6] = ['93.184.215.14', '2606:2800:21f::1'];

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { rawOf } from '../../src/wire/tokens.js';
 import { failure } from '../support/suite.js';
-import { dataLine } from './inputs.js';
+import { dataLine } from '../mime/inputs.js';
 
 /** Strings stand between « and », so that they differ from atoms and need no escapes. */
 function show(tokens) {

@@ -1,6 +1,6 @@
 // The promise of docs/security.md that accounts stay apart.
 import { expect, test } from 'vitest';
-import { login, run, simulate, url } from '../accounts/simulation.js';
+import { login, run, simulate, url } from './simulation.js';
 import { attachmentMessage } from '../support/messages.js';
 import { scripted } from '../support/scripted.js';
 import { failure, useServer } from '../support/suite.js';

@@ -1,7 +1,7 @@
 // The times and sizes that docs/accounts.md and docs/limits.md give for the pool.
 import { expect, test } from 'vitest';
-import { throttle } from '../accounts/mail-server.js';
-import { HOUR, login, outcome, run, SECOND, silence, simulate, sleep, times, url } from '../accounts/simulation.js';
+import { throttle } from './mail-server.js';
+import { HOUR, login, outcome, run, SECOND, silence, simulate, sleep, times, url } from './simulation.js';
 
 const on = (start, reply) => (command, peer) => (command.startsWith(start) ? reply(peer) : undefined);
 const dialTimes = ({ peers }) => peers.map(({ socket }) => socket.dialledAt - peers[0].socket.dialledAt);

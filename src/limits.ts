@@ -22,6 +22,9 @@ export const LIMITS = {
   sortedHere: 10_000,
   mailboxes: 200_000,
   mimeDepth: 100,
+  /** What an envelope keeps of one field: so many addresses, and so many bytes of a text or of a piece of an address. */
+  fieldAddresses: 1000,
+  fieldBytes: 16 * KIB,
   referrals: 5,
   saslRounds: 16,
   scramIterations: 1_000_000,

@@ -108,6 +108,11 @@ export interface FetchOptions extends ResolveOptions {
   render?: boolean;
   /** With `render`, as for `readImapUrl`. */
   maxBodyBytes?: number;
+  /**
+   * With `render`, lets the page load images from the web: `true` from where the mail says, and a function from the URL
+   * that it gives for each, such as your own proxy's. Default: false.
+   */
+  remoteImages?: boolean | ((url: string) => string);
 }
 
 export interface SignOptions extends ResolveOptions {

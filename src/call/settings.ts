@@ -38,7 +38,7 @@ const MAX_BUFFER_BYTES = 2 ** 31 - 2;
 const POOL_KEYS = ['maxConnections', 'maxTotalConnections', 'maxQueued', 'idleTimeout'];
 /** These are checked by the one call that takes each. */
 const CALL_KEYS = [
-  ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'inlineImages', 'maxBodyBytes'],
+  ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'inlineImages', 'maxBodyBytes', 'remoteImages'],
   ...['method', 'headers', 'render', 'access', 'expires', 'capabilities'],
 ];
 

@@ -1,3 +1,4 @@
+import { LIMITS } from '../limits.js';
 import { isString, rawOf, type Token } from '../wire/tokens.js';
 import { parseDate } from './date.js';
 import { type AddressFields, isGarbled, type MailAddress, toAddresses } from './envelope-addresses.js';
@@ -80,16 +81,32 @@ function readAddressList(token: Token): AddressFields[] | undefined {
   return list;
 }
 
-function toEnvelope(
-  [written, subject, inReplyTo, messageId]: (string | undefined)[],
-  lists: AddressFields[][],
-): Envelope {
+/** A copy, since a slice of a string keeps all of it alive. */
+function cut(raw: string | undefined): string | undefined {
+  if (raw === undefined || raw.length <= LIMITS.fieldBytes) return raw;
+  return Buffer.from(raw.slice(0, LIMITS.fieldBytes), 'latin1').toString('latin1');
+}
+
+/** The addresses that are kept of a field. Many long ones count as more. */
+function cutList(list: AddressFields[]): AddressFields[] {
+  let room = 8 * LIMITS.fieldBytes;
+  const kept: AddressFields[] = [];
+  for (const { name, mailbox, host } of list) {
+    if (kept.length === LIMITS.fieldAddresses || room < 0) break;
+    room -= (name?.length ?? 0) + (mailbox?.length ?? 0) + (host?.length ?? 0);
+    kept.push({ name: cut(name), mailbox: cut(mailbox), host: cut(host) });
+  }
+  return kept;
+}
+
+function toEnvelope(texts: (string | undefined)[], lists: AddressFields[][]): Envelope {
+  const [written, subject, inReplyTo, messageId] = texts.map(cut);
   const envelope: Envelope = {};
   const date = written && parseDate(written);
   if (date) envelope.date = date;
   if (subject) envelope.subject = decodeWords(subject);
   ADDRESS_KEYS.forEach((key, index) => {
-    const addresses = toAddresses(lists[index] ?? []);
+    const addresses = toAddresses(cutList(lists[index] ?? []));
     if (addresses.length > 0) envelope[key] = addresses;
   });
   if (inReplyTo) envelope.inReplyTo = decodeRaw(unfold(inReplyTo)).trim();

@@ -99,5 +99,5 @@ test.each([
 
 test('a huge address header gives its first addresses, each whole', () => {
   const { to, subject } = fromHeaders(`To: ${'Al <al@a.test>, '.repeat(100_000)}\r\nSubject: s\r\n`);
-  expect([to.length, [...new Set(show(to))], subject]).toEqual([7143, ['Al<al@a.test>'], 's']);
+  expect([to.length, [...new Set(show(to))], subject]).toEqual([1000, ['Al<al@a.test>'], 's']);
 });

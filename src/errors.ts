@@ -21,6 +21,7 @@ export type ImapUrlErrorCode =
   | 'URLAUTH_EXPIRED'
   | 'UNSUPPORTED'
   | 'SERVER_REFUSED'
+  | 'OUTCOME_UNKNOWN'
   | 'PROTOCOL_ERROR'
   | 'TOO_LARGE'
   | 'BUSY'

@@ -29,6 +29,7 @@ export const EXIT_CODES: Record<ImapUrlErrorCode, number> = {
   SERVER_REFUSED: 40,
   UNSUPPORTED: 41,
   PROTOCOL_ERROR: 42,
+  OUTCOME_UNKNOWN: 43,
   TOO_LARGE: 50,
   BUSY: 51,
   CLOSED: 52,

@@ -1,4 +1,4 @@
-import { decodeRaw, decodeWords, trimBytes } from './words.js';
+import { decodeRaw, decodeWords, singleSpaced } from './words.js';
 
 export interface MailAddress {
   /** Empty if the sender gave none. */
@@ -61,13 +61,10 @@ export function toAddresses(list: readonly AddressFields[]): MailAddress[] {
 }
 
 function toAddress(name: string, mailbox: string, host: string): MailAddress {
-  const local = PLACEHOLDER.test(mailbox) ? '' : mailbox;
-  const domain = PLACEHOLDER.test(host) ? '' : host;
-  if (domain) {
-    const bracketed = local.startsWith('<') && domain.endsWith('>');
-    const address = bracketed ? `${local.slice(1)}@${domain.slice(0, -1)}` : `${quoteLocal(local)}@${domain}`;
-    return { name: decodeName(name), address: decodeRaw(address) };
-  }
+  // Some servers leave either angle bracket, or both, on the address.
+  const local = PLACEHOLDER.test(mailbox) ? '' : mailbox.replace(/^<+([^<>]*)>*$/, '$1');
+  const domain = PLACEHOLDER.test(host) ? '' : host.replace(/^([^>]*)>+$/, '$1');
+  if (domain) return { name: decodeName(name), address: decodeRaw(`${quoteLocal(local)}@${domain}`) };
   // The name and the address have changed places.
   if (!host && /^<[^<>]+>$/.test(name) && local)
     return { name: decodeName(local), address: decodeRaw(name.slice(1, -1)) };
@@ -84,6 +81,6 @@ function quoteLocal(local: string): string {
 }
 
 function decodeName(raw: string): string {
-  const name = decodeWords(trimBytes(raw));
+  const name = decodeWords(singleSpaced(raw));
   return /^"[^"]+"$/.test(name) ? name.slice(1, -1) : name;
 }

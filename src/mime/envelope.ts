@@ -2,8 +2,9 @@ import { LIMITS } from '../limits.js';
 import { isString, rawOf, type Token } from '../wire/tokens.js';
 import { parseDate } from './date.js';
 import { type AddressFields, isGarbled, type MailAddress, toAddresses } from './envelope-addresses.js';
+import { rawFields } from './header-list.js';
 import { splitAddresses } from './split-addresses.js';
-import { decodeRaw, decodeWords, trimBytes, unfold } from './words.js';
+import { decodeRaw, decodeWords, singleSpaced } from './words.js';
 
 export type { MailAddress };
 
@@ -48,17 +49,13 @@ export function envelopeFromHeaders(header: Buffer): Envelope {
   );
 }
 
-/** A header block's raw values, by lower-case name. libmime's reader trims 0xA0, which cuts a character in two. */
+/** A header block's raw values, by lower-case name. */
 export function readHeaders(header: Buffer): Map<string, string[]> {
   const headers = new Map<string, string[]>();
-  const [block = ''] = header.toString('latin1').split(/(?:^|\n)\r?\n/, 1);
-  for (const line of unfold(block).split('\n')) {
-    const colon = line.indexOf(':');
-    if (colon < 0) continue;
-    const name = trimBytes(line.slice(0, colon)).toLowerCase();
-    const values = headers.get(name) ?? [];
-    values.push(trimBytes(line.slice(colon + 1)));
-    headers.set(name, values);
+  for (const [name, value] of rawFields(header)) {
+    const values = headers.get(name.toLowerCase()) ?? [];
+    values.push(value);
+    headers.set(name.toLowerCase(), values);
   }
   return headers;
 }
@@ -100,7 +97,7 @@ function cutList(list: AddressFields[]): AddressFields[] {
 }
 
 function toEnvelope(texts: (string | undefined)[], lists: AddressFields[][]): Envelope {
-  const [written, subject, inReplyTo, messageId] = texts.map(cut);
+  const [written, subject, inReplyTo, messageId] = texts.map((text) => singleSpaced(cut(text) ?? ''));
   const envelope: Envelope = {};
   const date = written && parseDate(written);
   if (date) envelope.date = date;
@@ -109,7 +106,7 @@ function toEnvelope(texts: (string | undefined)[], lists: AddressFields[][]): En
     const addresses = toAddresses(cutList(lists[index] ?? []));
     if (addresses.length > 0) envelope[key] = addresses;
   });
-  if (inReplyTo) envelope.inReplyTo = decodeRaw(unfold(inReplyTo)).trim();
-  if (messageId) envelope.messageId = decodeRaw(unfold(messageId)).trim();
+  if (inReplyTo) envelope.inReplyTo = decodeRaw(inReplyTo);
+  if (messageId) envelope.messageId = decodeRaw(messageId);
   return envelope;
 }

@@ -49,7 +49,9 @@ export function readDisposition(extension: Token[]): { disposition?: string; par
     const [kind, parameters] = Array.isArray(field) ? field : [field];
     const disposition = wordOf(rawOf(kind));
     if ((at === 1 && Array.isArray(field)) || USUAL_DISPOSITION.test(disposition ?? '')) {
-      return { disposition, parameters: readParameters(parameters) };
+      const read = readParameters(parameters);
+      // A disposition that is not understood means an attachment (RFC 2183 section 2.8).
+      return { disposition: disposition ?? (read.filename ? 'attachment' : undefined), parameters: read };
     }
   }
   return { parameters: {} };

@@ -2,10 +2,11 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { sectionName } from '../url/section.js';
 import { malformed } from '../wire/faults.js';
-import { isString, listOf, numberOf, rawOf, type Token } from '../wire/tokens.js';
+import { isString, listOf, rawOf, type Token } from '../wire/tokens.js';
 import { readParameters } from './parameters.js';
 import type { Part } from './part.js';
 import { readContentId, readDisposition, readEncoding, readLocation, readType } from './part-fields.js';
+import { readSize } from './summary.js';
 
 /** Where a leaf has its size: after its type, subtype, parameters, ID, description and encoding. */
 const SIZE_AT = 6;
@@ -83,7 +84,7 @@ function readLeaf(body: Token[], section: string, depth: number): Part {
       type: type ?? 'text/plain',
       parameters: readParameters(parameters),
       encoding: readEncoding(body[sizeAt - 1]),
-      size: numberOf(body[sizeAt]) ?? 0,
+      size: readSize(body[sizeAt]) ?? 0,
       children: inner.length > 0 ? [readMessageBody(inner, section, depth + 1)] : [],
     },
     rest.slice(isMessage ? 3 : hasLines ? 1 : 0),
@@ -99,7 +100,7 @@ function readLeaf(body: Token[], section: string, depth: number): Part {
 function findSize(body: Token[]): number {
   const at = body.findIndex((token, index) => index > 3 && isNumber(token));
   const usual = body[SIZE_AT];
-  const disguised = isString(body[SIZE_AT - 1]) && (usual === null || numberOf(usual) !== undefined);
+  const disguised = isString(body[SIZE_AT - 1]) && (usual === null || readSize(usual) !== undefined);
   return at < 0 || (at > SIZE_AT && disguised) ? SIZE_AT : at;
 }
 
@@ -116,5 +117,5 @@ function extend(part: Part, extension: Token[]): Part {
 
 /** Some servers give -1 for a size that they do not know. */
 function isNumber(token: Token | undefined): boolean {
-  return typeof token === 'string' && /^-?\d+$/.test(token);
+  return typeof token === 'string' && /^-?\d+(?:\.\d+)?(?:e\+?\d+)?$/i.test(token);
 }

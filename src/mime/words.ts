@@ -40,6 +40,11 @@ export function unfold(raw: string): string {
   return raw.replace(/\r?\n(?=[ \t]|$)/g, '');
 }
 
+/** Some servers make one space of each run in an ENVELOPE, so a list and a read agree only if both do. */
+export function singleSpaced(raw: string): string {
+  return trimBytes(raw.replace(/[ \t\r\n]{2,}|[\t\r\n]/g, ' '));
+}
+
 /** `String.trim` would take 0xA0, which may be part of a character, from a byte string. */
 export function trimBytes(raw: string): string {
   let [start, end] = [0, raw.length];

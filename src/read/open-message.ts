@@ -7,12 +7,11 @@ import { barePart, isMultipart } from '../mime/bodies.js';
 import type { Stored } from '../mime/body-text.js';
 import { ENVELOPE_FIELDS } from '../mime/envelope.js';
 import type { Part } from '../mime/part.js';
-import { readFlags, readInternalDate } from '../mime/summary.js';
+import { readFlags, readInternalDate, readSize } from '../mime/summary.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
 import { asBody } from '../mime/wrapped.js';
 import { simpleItem } from '../plan/fetch.js';
 import { sectionName } from '../url/section.js';
-import { numberOf } from '../wire/tokens.js';
 import { Downloads } from './downloads.js';
 import { headerEnd, leavesIn } from './opening-bytes.js';
 import type { ImapMessage } from './types.js';
@@ -55,7 +54,7 @@ export async function openMessage(target: Target, call: string, startBytes = 0):
   ]);
   const summary = {
     uid,
-    size: (message.section === '' ? numberOf(size?.value) : part?.size) ?? 0,
+    size: (message.section === '' ? readSize(size?.value) : part?.size) ?? 0,
     flags: readFlags(flags?.value),
     internalDate: readInternalDate(date?.value) ?? new Date(0),
   };

@@ -16,6 +16,8 @@ test.each([
   ['((NIL NIL "root" ".MISSING-HOST-NAME.")("Cron" NIL "root" ""))', ['<root>', 'Cron<root>']],
   ['(("Al" NIL "al@a.test" NIL)("Bo" NIL NIL NIL))', ['Al<al@a.test>', 'Bo<>']],
   ['(("<al@a.test>" NIL "Al B" NIL))', ['Al B<al@a.test>']],
+  ['((NIL NIL "<al" "a.test")(NIL NIL "bo" "a.test>"))', ['<al@a.test>', '<bo@a.test>']],
+  ['((NIL NIL "<<al" "a.test>>")("Cron" NIL "<root>" NIL))', ['<al@a.test>', 'Cron<root>']],
   ['((NIL "@relay.test" "<al" "a.test>"))', ['<al@a.test>']],
   ['(("\\"Al\\"" NIL "\\"a b\\"" "a.test"))', ['Al<"a b"@a.test>']],
   ['((NIL NIL "\\"a\\",\\"b\\"" "a.test"))', ['<"\\"a\\",\\"b\\""@a.test>']],

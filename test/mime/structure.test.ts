@@ -77,6 +77,12 @@ test.each([
   ['NIL NIL "" -1 -1', { encoding: '7bit', size: 0 }],
   ['NIL NIL "base64" NIL 3', { encoding: 'base64', size: 0 }],
   ['NIL NIL "base64" "12" 3', { encoding: 'base64', size: 12 }],
+  ['NIL NIL "base64" 2.5e+06 32895', { encoding: 'base64', size: 2_500_000 }],
+  ['NIL NIL "base64" "2.5E6" 3', { encoding: 'base64', size: 2_500_000 }],
+  ['NIL NIL "base64" 12.0 1e+06 NIL ("inline" NIL)', { size: 12, disposition: 'inline' }],
+  ['NIL NIL "base64" 1e+99 3', { encoding: 'base64', size: 0 }],
+  ['NIL NIL "7bit" 1 1 NIL ("" ("filename" "a"))', { disposition: 'attachment', filename: 'a' }],
+  ['NIL NIL "7bit" 1 1 NIL ("inline")', { disposition: 'inline' }],
   ['NIL NIL "Base64;" 12 3', { encoding: 'base64', size: 12 }],
   ['NIL NIL "\\"Quoted-Printable\\"" 12 3', { encoding: 'quoted-printable' }],
   ['NIL NIL "quoted printable" 12 3', { encoding: 'quoted-printable' }],
@@ -86,7 +92,7 @@ test.each([
   ['"a@b" NIL "7bit" 1 1', { contentId: 'a@b' }],
   ['NIL NIL "7bit" 1 1 NIL "inline" NIL', { disposition: 'inline' }],
   ['NIL NIL "7bit" 1 1 NIL ("\\"attachment\\"" NIL)', { disposition: 'attachment' }],
-  ['NIL NIL "7bit" 1 1 NIL (NIL ("filename" "a"))', { filename: 'a' }],
+  ['NIL NIL "7bit" 1 1 NIL (NIL ("filename" "a"))', { disposition: 'attachment', filename: 'a' }],
   ['NIL NIL "7bit" 1 NIL ("attachment" ("filename" "a")) NIL', { disposition: 'attachment', filename: 'a' }],
   ['NIL NIL "7bit" 1 1 ("attachment" ("filename" "a")) NIL', { disposition: 'attachment', filename: 'a' }],
   ['NIL NIL "7bit" 1 1 NIL NIL ("attachment" ("filename" "a"))', { disposition: 'attachment', filename: 'a' }],
@@ -121,6 +127,17 @@ test.each([
   ['"name" "my "best" photo.png"', { name: 'my "best" photo.png' }],
 ])('parameters are joined and decoded once: %s', (pairs, expected) => {
   expect(read(`("image" "png" (${pairs}) NIL NIL "base64" 4)`).parameters).toStrictEqual(expected);
+});
+
+test('sizes that are written as floats are read in files and attached messages too', async () => {
+  const file = '("application" "pdf" NIL NIL NIL "base64" 2.5e+06 NIL ("attachment" NIL))';
+  const body = `(${file}("message" "rfc822" NIL NIL NIL "7bit" 1.234567e+06 NIL ${PDF} 1e+06) "mixed")`;
+  const reply = [`* 1 FETCH (UID 5 BODYSTRUCTURE ${body})`, '$ OK Done'];
+  const { resolver, url } = await scripted((line) => (line.startsWith('UID FETCH') ? reply : undefined));
+  expect((await resolver.describe(`${url}/INBOX/;UID=5`)).children).toMatchObject([
+    { size: 2_500_000, encoding: 'base64', disposition: 'attachment' },
+    { size: 1_234_567, children: [{ section: '2.1' }] },
+  ]);
 });
 
 test('a structure with nothing in it, or nested too deeply, is refused', async () => {

@@ -1,10 +1,10 @@
 import { ImapUrlError } from '../errors.js';
 import { spellingCheck } from '../spelling.js';
-import { createCertificate } from './certificate.js';
+import { type Certificate, createCertificate } from './certificate.js';
 import { Dovecot } from './dovecot.js';
 import { type RunningOptions, useRunning } from './running.js';
 import { Sandbox } from './sandbox.js';
-import { addSmtp } from './smtp.js';
+import { addSmtp, type Receiving, type SmtpOptions, smtpSettings } from './smtp.js';
 import { createTestServer, type TestServer } from './test-server.js';
 
 export interface DovecotOptions {
@@ -21,7 +21,7 @@ export interface DovecotOptions {
   /** The Dovecot program. Default: `dovecot`, on the PATH or in a usual `sbin` folder. */
   executable?: string;
   /** Whether to take mail over SMTP too, at `server.smtp`. It needs the package smtp-server. Default false. */
-  smtp?: boolean;
+  smtp?: boolean | SmtpOptions;
   /**
    * Starts no Dovecot, and uses this one, which must already have the `users`. URLs name `localhost` on the standard
    * ports, and `connectTo` maps those. Only `users`, `mailboxes` and `smtp` apply beside this option.
@@ -29,31 +29,37 @@ export interface DovecotOptions {
   running?: RunningOptions;
 }
 
+interface Started {
+  server: TestServer;
+  certificate?: Certificate;
+}
+
 const KEYS = ['users', 'mailboxes', 'mechanisms', 'tls', 'config', 'executable', 'smtp', 'running'];
 const checkSpelling = /* @__PURE__ */ spellingCheck('', KEYS);
 
 /** Starts a throwaway Dovecot on loopback. It installs nothing, and does not outlive this process. */
-export function startDovecot(
-  options: DovecotOptions & { smtp: true },
-): Promise<TestServer & Required<Pick<TestServer, 'smtp'>>>;
+export function startDovecot(options: DovecotOptions & { smtp: true | SmtpOptions }): Promise<TestServer & Receiving>;
 export function startDovecot(options?: DovecotOptions): Promise<TestServer>;
 export async function startDovecot(options: DovecotOptions = {}): Promise<TestServer> {
   checkSpelling(options);
-  const { users = { alice: 'alice-password' }, mailboxes, running, smtp } = options;
+  const { users = { alice: 'alice-password' }, mailboxes, running } = options;
+  const smtp = options.smtp && smtpSettings(options.smtp);
   const names = Object.keys(users);
   if (names.length === 0 || names.some((name) => !/^[^#:\s\0][^:\s\0]*$/.test(name))) {
     throw new ImapUrlError('INVALID_OPTION', 'users needs at least one name, with no space, colon or leading #.');
   }
-  const server = await (running ? useRunning(running, users, mailboxes) : launch(options, users));
+  const { server, certificate }: Started = running
+    ? { server: await useRunning(running, users, mailboxes) }
+    : await launch(options, users);
   try {
-    return smtp ? await addSmtp(server, names) : server;
+    return smtp ? await addSmtp(server, names, smtp, certificate) : server;
   } catch (error) {
     await server.stop();
     throw error;
   }
 }
 
-async function launch(options: DovecotOptions, users: Record<string, string>): Promise<TestServer> {
+async function launch(options: DovecotOptions, users: Record<string, string>): Promise<Started> {
   const { mailboxes, tls = true, config = '' } = options;
   const { mechanisms = ['PLAIN', 'LOGIN', 'ANONYMOUS'], executable = 'dovecot' } = options;
   const sandbox = new Sandbox();
@@ -61,7 +67,7 @@ async function launch(options: DovecotOptions, users: Record<string, string>): P
     const certificate = tls ? await createCertificate(sandbox) : undefined;
     const wanted = { executable, users, mechanisms, certificate, config: () => config };
     const { server, loader } = await Dovecot.launch(sandbox, wanted);
-    return await createTestServer({
+    const started = await createTestServer({
       users,
       mailboxes,
       port: server.settings.port,
@@ -70,6 +76,7 @@ async function launch(options: DovecotOptions, users: Record<string, string>): P
       loader: { host: '127.0.0.1', port: loader.settings.port },
       stop: () => sandbox.remove(),
     });
+    return { server: started, certificate };
   } catch (error) {
     await sandbox.remove();
     throw error;

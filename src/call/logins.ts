@@ -7,10 +7,7 @@ import { waitFor } from '../waiting.js';
 import type { Settings } from './settings.js';
 
 /** What becomes of a URL for somebody's mail when it is read anonymously. */
-const AS_A_STRANGER: ImapUrlErrorCode[] = [
-  ...(['AUTH_FAILED', 'AUTH_UNSUPPORTED'] as const),
-  ...(['MAILBOX_NOT_FOUND', 'MESSAGE_NOT_FOUND', 'STALE_URL'] as const),
-];
+const AS_A_STRANGER: ImapUrlErrorCode[] = ['AUTH_FAILED', 'AUTH_UNSUPPORTED', 'MAILBOX_NOT_FOUND', 'MESSAGE_NOT_FOUND'];
 
 /** Asks the caller's function, under the call's timeout and signal. */
 export function askProvider(
@@ -33,6 +30,8 @@ export function askProvider(
 /** Says so in the error if the call had credentials, and was anonymous only because its URL has no user. */
 export function withLoginHint(error: unknown, url: ImapUrl, { credentials }: Settings): unknown {
   if (!(error instanceof ImapUrlError) || !AS_A_STRANGER.includes(error.code)) return error;
+  // The UIDVALIDITY has matched, so the mailbox is the one that was meant.
+  if (error.code === 'MESSAGE_NOT_FOUND' && url.kind === 'message' && url.uidValidity !== undefined) return error;
   if ((url.user ?? url.mechanism ?? signedAccess(url)) !== undefined) return error;
   if (typeof credentials !== 'function' && !credentials.some(({ host }) => matchesHost(host, url.host))) return error;
   const { problem } = adviceOf(error);

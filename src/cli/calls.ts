@@ -4,9 +4,10 @@ import type { ImapUrl } from '../url/types.js';
 import { placed } from './errors/failure.js';
 import { connectToFor } from './input/connect-to.js';
 import type { Flags } from './input/flag-values.js';
-import { type Argument, readInputs } from './input/inputs.js';
+import { type Argument, type OnBadLine, readInputs } from './input/inputs.js';
 import { callOptions } from './input/library-options.js';
-import { Logins } from './input/login.js';
+import { Logins, NoSecretError } from './input/login.js';
+import { warn } from './terminal/report.js';
 
 /** A URL, with all that it takes to call the library for it. */
 export interface Call<Url extends ImapUrl = ImapUrl> {
@@ -18,7 +19,10 @@ export interface Call<Url extends ImapUrl = ImapUrl> {
 }
 
 /** Gives the calls for some of the run's arguments. An `offline` call needs no secret. */
-export type Calls = (args: Argument[], offline?: boolean) => AsyncGenerator<Call, void>;
+export type Calls = (
+  args: Argument[],
+  how?: { offline?: boolean; onBadLine?: OnBadLine },
+) => AsyncGenerator<Call, void>;
 
 /** Does a run's work, with one resolver and one set of logins for all of it. */
 export async function withCalls(all: Argument[], flags: Flags, work: (calls: Calls) => Promise<void>): Promise<void> {
@@ -27,16 +31,20 @@ export async function withCalls(all: Argument[], flags: Flags, work: (calls: Cal
   const resolver = createResolver({ maxQueued: Infinity });
   const trusted = all.flatMap((argument) => (argument === '-' ? [] : argument.url));
   const logins = new Logins(flags, trusted);
-  await work(async function* (args, offline) {
-    for await (const { url: given, place } of readInputs(args)) {
+  await work(async function* (args, { offline, onBadLine } = {}) {
+    for await (const { url: given, place, isLine } of readInputs(args, onBadLine)) {
       try {
         const { url, credentials } = await logins.for(given, offline);
         const options = { ...common, credentials, connectTo: connectToFor(url, flags.connectTo) };
         yield { resolver, url, options, place };
       } catch (error) {
-        throw placed(error, place);
+        if (!isLine || !onBadLine || error instanceof NoSecretError) throw placed(error, place);
+        onBadLine(placed(error, place));
       }
     }
   });
+  // A run that fails has its one line.
+  if (logins.ignoredPassword)
+    warn('IMAP_URL_PASSWORD is not used, since the URL has no user; name one, or pass -u.', flags);
   await resolver.close();
 }

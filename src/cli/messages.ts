@@ -1,6 +1,7 @@
+import type { MailboxEntry } from '../lists/mailboxes.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { SearchQuery } from '../url/search-query.js';
-import type { ImapMessageUrl, ImapUrl } from '../url/types.js';
+import type { ImapMailboxUrl, ImapMessageUrl, ImapServerUrl, ImapUrl } from '../url/types.js';
 import { withImapSearch } from '../url/with-search.js';
 import type { Call } from './calls.js';
 import { readLines } from './input/lines.js';
@@ -13,6 +14,18 @@ export function isWholeMessage({ section, thunderbirdPart, partial }: ImapMessag
   return (section ?? thunderbirdPart ?? partial) === undefined;
 }
 
+export function accountOf({ host, port, user }: ImapUrl): string {
+  return `${host} ${port} ${user ?? ''}`;
+}
+
+export function serverOf({ secure, host, port, user, mechanism }: ImapUrl): ImapServerUrl {
+  return { kind: 'server', secure, host, port, user, mechanism };
+}
+
+export function mailboxOf(url: ImapMailboxUrl | ImapMessageUrl): ImapMailboxUrl {
+  return { ...serverOf(url), kind: 'mailbox', mailbox: url.mailbox, uidValidity: url.uidValidity };
+}
+
 /** For the unsigned URL of a whole message, the search that finds only that one. Any other URL stays as it is. */
 export function asSearch(url: ImapUrl): ImapUrl {
   if (url.kind !== 'message' || url.urlauth || !isWholeMessage(url)) return url;
@@ -23,6 +36,13 @@ export function asSearch(url: ImapUrl): ImapUrl {
 /** The URLs of a server's mailboxes, or of a mailbox's or search's messages. */
 export function listedUrls({ resolver, url, options }: Call): AsyncGenerator<string> {
   return readLines(resolver.stream(url, options));
+}
+
+/** The mailboxes of a call's account. */
+export async function listedMailboxes({ resolver, url, options }: Call): Promise<MailboxEntry[]> {
+  const entries: MailboxEntry[] = [];
+  for await (const entry of resolver.list(serverOf(url), options)) entries.push(entry as MailboxEntry);
+  return entries;
 }
 
 /** The messages that a URL names, and their number. */

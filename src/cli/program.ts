@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { ImapUrlError } from '../errors.js';
 import { USAGE_EXIT_CODE, usageLine } from './errors/failure.js';
-import { suggestion } from './errors/suggestion.js';
+import { insteadOfRequest, suggestion } from './errors/suggestion.js';
 import { parseConnectTo } from './input/connect-to.js';
 import { addTo, type Flags, parseCount, parseSeconds, parseUser } from './input/flag-values.js';
 import { addSearchFlags } from './input/search-flags.js';
@@ -38,6 +38,8 @@ export function createProgram(): Command {
     .option('-v, --verbose', 'log each IMAP command to standard error')
     .option('-s, --silent', 'show neither progress nor errors')
     .option('-S, --show-error', 'show errors in spite of -s')
+    .addOption(new Option('-X, --request <command>').hideHelp())
+    .on('option:request', (command: string) => program.error(insteadOfRequest(command)))
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text, write) => write(`imap-url: ${slip() ?? usageLine(text)}\n`) })
     .exitOverride(({ exitCode }) => process.exit(exitCode && USAGE_EXIT_CODE));
@@ -56,12 +58,13 @@ function addSubcommands(program: Command): void {
   const addJob = <Own>(name: string, description: string, load: () => Promise<{ job: Job<Own> }>): Command =>
     add<Own>(name, description, async (urls, flags) => run((await load()).job, urls, flags));
 
-  addJob('read', "show messages' headers, text and attachments", () => import('./subcommands/read.js'));
+  const read = addJob('read', "show messages' headers, text and attachments", () => import('./subcommands/read.js'));
   const save = add('save', 'save messages as .eml files or an mbox, or save their attachments', async (urls, flags) =>
     (await import('./subcommands/save.js')).save(urls, flags),
   )
     .option('--output-dir <folder>', 'write a file for each message, unless an earlier run has')
     .option('--attachments', 'write the decoded attachments in place of the messages')
+    .option('--exclude <mailbox>', "leave out an account's mailbox, by its name or role, and those below it", addTo)
     .addOption(new Option('--mbox <file>', 'write one mboxrd file').conflicts(['outputDir', 'attachments', 'json']));
   const list = addJob('list', "list a server's mailboxes, or messages", () => import('./subcommands/list.js'))
     .addOption(new Option('--urls', 'write one URL a line').conflicts(['json', 'counts', 'preview']))
@@ -72,7 +75,7 @@ function addSubcommands(program: Command): void {
     .option('--offset <count>', 'entries to skip', parseCount)
     .option('--limit <count>', 'the most entries to list', parseCount);
   const count = addJob('count', 'count the messages of a mailbox or search', () => import('./subcommands/count.js'));
-  for (const command of [save, list, count]) addSearchFlags(command);
+  for (const command of [read, save, list, count]) addSearchFlags(command);
 
   addJob('parts', "show a message's MIME tree", () => import('./subcommands/parts.js'));
   addJob('plan', 'show the IMAP commands for a URL, without connecting', () => import('./subcommands/plan.js'));

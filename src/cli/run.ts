@@ -19,7 +19,7 @@ export async function run<Own>(job: Job<Own>, urls: string[], flags: Flags & Own
   const outputs = pairWithFiles(all, flags.output);
   await withCalls(all, flags, async (calls) => {
     for (const [args, file] of outputs) {
-      const started = lookAhead(calls(args, job.offline), LOOK_AHEAD, (call) => start(job, call, flags));
+      const started = lookAhead(calls(args, job), LOOK_AHEAD, (call) => start(job, call, flags));
       const chunks = concatenate(started);
       const shown = job.downloads && showsProgress(flags, isStandardOutput(file));
       await writeOutput(shown ? withProgress(chunks) : chunks, file, '-o');

@@ -28,7 +28,10 @@ test.each([
   ['the user anonymous', 'anonymous@', []],
   [';AUTH=ANONYMOUS, in spite of -u', ';AUTH=ANONYMOUS@', ['-u', 'alice']],
 ])('a URL with %s logs in anonymously', async (_, userInfo, flags) => {
-  await output([via(suite.proxy), ...flags, `imap://${userInfo}minbari.example.org/gray-council`]);
+  await output(
+    [via(suite.proxy), ...flags, `imap://${userInfo}minbari.example.org/gray-council`],
+    userInfo ? {} : noPassword,
+  );
   expect(logins()).toEqual(['ANONYMOUS']);
 });
 

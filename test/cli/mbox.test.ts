@@ -45,15 +45,33 @@ test('a message that goes in mid-download leaves no trace among the others', asy
   release();
   const { status, stdout, stderr } = await child.ended;
   expect({ status, stderr }).toEqual({ status: 31, stderr: expect.stringMatching(/UID 3: .*Done with 2 of 3/s) });
-  expect(stdout).toBe((await entry(String(raws[0]))) + (await entry(String(raws[2]))));
+  const undated = (text) => text.replace(/^From .*/gm, 'From');
+  expect(undated(stdout)).toBe(undated((await entry(String(raws[0]))) + (await entry(String(raws[2])))));
 });
 
 test('a run that saves nothing keeps the old file', async () => {
   const file = join(temporaryFolder(), 'mail.mbox');
   writeFileSync(file, 'old');
   const result = await run(['save', '--mbox', file, `${suite.server.url}/nowhere`]);
-  expect(result).toMatchObject({ status: 30, stderr: expect.stringContaining('No message was saved') });
+  expect(result).toMatchObject({ status: 30, stderr: expect.stringContaining('MAILBOX_NOT_FOUND') });
   expect(readFileSync(file, 'utf8')).toBe('old');
+});
+
+test('mail whose header has no date is dated by its arrival, in few commands', async () => {
+  const { name, url } = await suite.mailbox();
+  const date = new Date('2019-03-04T05:06:07Z');
+  await suite.server.append(name, plainMessage('undated'), { date });
+  await suite.server.append(name, plainMessage('large', 100_000), { date: new Date('2018-03-05T00:00:00Z') });
+  await suite.server.append(name, 'Date: 15 Jan 2020 08:00 GMT\r\n\r\nDated.\r\n', { date });
+  await suite.server.bulk('alice', name, 200, (index) => plainMessage(`bulk ${index}`));
+  const lines = (await output(['save', '--mbox', '-', via(suite.proxy), url])).match(/(?<=^From \S+ ).*/gm);
+  expect(lines.slice(0, 3)).toEqual([
+    'Mon Mar  4 05:06:07 2019',
+    'Mon Mar  5 00:00:00 2018',
+    'Wed Jan 15 08:00:00 2020',
+  ]);
+  expect([lines.length, lines.filter((line) => line.endsWith('1970'))]).toEqual([203, []]);
+  expect(suite.proxy.commands().length).toBeLessThan(100);
 });
 
 test('an entry is the same however its bytes are cut', async () => {

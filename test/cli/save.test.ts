@@ -1,6 +1,8 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { parseImapUrl } from 'imap-url';
 import { beforeEach, expect, test } from 'vitest';
+import { attachmentName, messageName } from '../../src/cli/save/names.js';
 import { attachmentMessage, COUNTING_BYTES, fixture, plainMessage } from '../support/messages.js';
 import { useServer } from '../support/suite.js';
 import * as command from './command.js';
@@ -173,4 +175,27 @@ test('what would fail for every message ends the run at once', async () => {
     fails(saving('--ssl-reqd', ...urls), 14, /URL 1: .*STARTTLS/),
   ]);
   expect(names()).toEqual([]);
+});
+
+test('a line that cannot be used is reported, and the rest is saved', async () => {
+  const raws = [plainMessage('one'), plainMessage('two')];
+  const { urls } = await suite.mailbox(raws);
+  const lines = ['Mail of May', urls[0], 'caf\xe9', `${urls[0]}/;SECTION=1`, 'imap://joe@127.0.0.1:1/INBOX', urls[1]];
+  const { status, stderr } = await run(saving('-'), { input: Buffer.from(lines.join('\n'), 'latin1') });
+  expect([
+    status,
+    stderr
+      .match(/(?<=input line )\d/g)
+      .sort()
+      .join(),
+  ]).toEqual([3, '1,3,4,5']);
+  expect(contents()).toEqual(sorted(raws));
+});
+
+test("the first release's names stay, so that its exports resume", () => {
+  const url = parseImapUrl('imaps://joe@mail.example.org/Entw%C3%BCrfe/2024;UIDVALIDITY=7/;UID=20');
+  expect([messageName(url), attachmentName(url, '2', 'a:b.pdf')]).toEqual([
+    'Entwürfe_2024-ec5251d3ea02-20',
+    'Entwürfe_2024-ec5251d3ea02-20-2-a_b.pdf',
+  ]);
 });

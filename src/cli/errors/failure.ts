@@ -43,9 +43,16 @@ export class FileError extends Error {
   }
 }
 
+/** A failure of one file that says nothing of the others. */
+export class OneFileError extends FileError {}
+
 /** Makes a `FileError` of the failure of a system call, and leaves any other error as it is. */
 export function asFileError(action: string, error: unknown): unknown {
   return (error as NodeJS.ErrnoException).syscall === undefined ? error : new FileError(action, error);
+}
+
+export function isClosedPipe(error: unknown): boolean {
+  return error instanceof FileError && (error.cause as NodeJS.ErrnoException).code === 'EPIPE';
 }
 
 /** Flags that do not go together. */
@@ -75,8 +82,8 @@ export function describeFailure(error: unknown): { exitCode: number; line?: stri
   if (error instanceof UsageError) return { exitCode: USAGE_EXIT_CODE, line: usageLine(error.message) };
   if (error instanceof FileError) {
     // The reader has all that it wants.
-    if ((error.cause as NodeJS.ErrnoException).code === 'EPIPE') return { exitCode: 0 };
-    return { exitCode: FILE_EXIT_CODE, line: error.message };
+    if (isClosedPipe(error)) return { exitCode: 0 };
+    return { exitCode: FILE_EXIT_CODE, line: printable(error.message) };
   }
   if (!(error instanceof ImapUrlError)) return { exitCode: BUG_EXIT_CODE, line: printable(String(error)) };
   const { code, serverText } = error;

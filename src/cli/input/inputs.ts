@@ -8,7 +8,12 @@ export interface Input {
   url: ImapUrl;
   /** Such as `URL 2`. Absent for a run's only URL. */
   place?: string;
+  /** Whether it comes from standard input. */
+  isLine?: boolean;
 }
+
+/** Gets the failure of a line that cannot be used, so that the others are read. Without it, the failure is thrown. */
+export type OnBadLine = (error: unknown) => void;
 
 export type Argument = Input | '-';
 
@@ -19,31 +24,40 @@ export function parseArguments(texts: string[]): Argument[] {
 }
 
 /** The run's URLs in order, with those of standard input in the place of `-`. */
-export async function* readInputs(args: Argument[]): AsyncGenerator<Input> {
+export async function* readInputs(args: Argument[], onBadLine?: OnBadLine): AsyncGenerator<Input> {
   for (const argument of args) {
     if (argument !== '-') yield argument;
-    else yield* process.stdin.isTTY ? await typedUriList() : uriList();
+    else yield* process.stdin.isTTY ? await typedUriList(onBadLine) : uriList(onBadLine);
   }
 }
 
 /** A list that is typed is read to its end first, so that it does not take the keys meant for a password prompt. */
-async function typedUriList(): Promise<Input[]> {
+async function typedUriList(onBadLine?: OnBadLine): Promise<Input[]> {
   const inputs = [];
-  for await (const input of uriList()) inputs.push(input);
+  for await (const input of uriList(onBadLine)) inputs.push(input);
   return inputs;
 }
 
 /** text/uri-list (RFC 2483) */
-async function* uriList(): AsyncGenerator<Input> {
+async function* uriList(onBadLine?: OnBadLine): AsyncGenerator<Input> {
   let number = 0;
   for await (const line of inputLines()) {
     const place = `input line ${++number}`;
     if (/^\s*(?:#|$)/.test(line)) continue;
-    if (line.includes('\ufffd')) {
-      throw placed(new ImapUrlError('INVALID_URL', 'The text is neither UTF-8 nor UTF-16; save it as UTF-8.'), place);
+    try {
+      yield parseLine(line, place);
+    } catch (error) {
+      if (!onBadLine) throw error;
+      onBadLine(error);
     }
-    yield parseInput(line, place);
   }
+}
+
+function parseLine(line: string, place: string): Input {
+  if (line.includes('\ufffd')) {
+    throw placed(new ImapUrlError('INVALID_URL', 'The text is neither UTF-8 nor UTF-16; save it as UTF-8.'), place);
+  }
+  return { ...parseInput(line, place), isLine: true };
 }
 
 async function* inputLines(): AsyncGenerator<string> {

@@ -12,8 +12,13 @@ export interface Login {
   credentials?: Credentials;
 }
 
+/** Every URL of the account would fail in the same way. */
+export class NoSecretError extends ImapUrlError {}
+
 /** Decides who logs in for each URL. Secrets go only to the servers of `trusted`, or else to that of the first URL. */
 export class Logins {
+  /** Whether a URL had no user for the password in the environment. */
+  ignoredPassword = false;
   readonly #flags: Flags;
   readonly #servers: Set<string>;
   readonly #typed = new Map<string, string>();
@@ -45,6 +50,7 @@ export class Logins {
     const user = flag?.name ?? named;
     if (user === undefined) {
       if (accessToken !== undefined) refuse('--oauth2-bearer needs a user; name one with -u or in the URL.');
+      if (process.env.IMAP_URL_PASSWORD && asked === undefined && !offline) this.ignoredPassword = true;
       return { url: given };
     }
     // The same URL names other mail for another user.
@@ -63,12 +69,15 @@ export class Logins {
     const password =
       this.#typed.get(account) ??
       (await promptHidden(printable(`Password for ${user} at ${server.host}: `))) ??
-      refuse(`No password for ${user} at ${server.host}; set IMAP_URL_PASSWORD, or pass -u user:password.`);
+      refuse(
+        `No password for ${user} at ${server.host}; set IMAP_URL_PASSWORD, or pass -u user:password.`,
+        NoSecretError,
+      );
     this.#typed.set(account, password);
     return password;
   }
 }
 
-function refuse(message: string): never {
-  throw new ImapUrlError('CREDENTIALS_REQUIRED', message);
+function refuse(message: string, Kind = ImapUrlError): never {
+  throw new Kind('CREDENTIALS_REQUIRED', message);
 }

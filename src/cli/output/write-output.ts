@@ -2,10 +2,9 @@ import { chmodSync, constants, createWriteStream, renameSync, type Stats } from 
 import { access, realpath, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { asFileError } from '../errors/failure.js';
+import type { Chunks } from '../../mime/transfer-decoding.js';
+import { asFileError, isClosedPipe } from '../errors/failure.js';
 import { writeWhole } from './whole-file.js';
-
-type Chunks = AsyncIterable<Buffer>;
 
 /** These may lead to a regular file, but one that the shell has open. */
 const DESCRIPTOR = /^\/dev\/(?:stderr$|fd\/)|^\/proc\/self\/fd\//;
@@ -23,15 +22,29 @@ export async function writeOutput(chunks: Chunks, path: string | undefined, flag
   }
 }
 
+/** Writes a line for each thing that a run has done. The work goes on to its end, even if the reader has had enough. */
+export async function writeResults(lines: AsyncIterable<string>): Promise<void> {
+  let isRead = true;
+  for await (const line of lines) {
+    if (!isRead || !line) continue;
+    await writeOutput([Buffer.from(line)], undefined, '').catch((error: unknown) => {
+      if (!isClosedPipe(error)) throw error;
+      isRead = false;
+    });
+  }
+}
+
 async function writeStandardOutput(chunks: Chunks): Promise<void> {
   // Each write's callback gets the error too.
-  process.stdout.on('error', () => {});
+  if (!process.stdout.listeners('error').includes(ignore)) process.stdout.on('error', ignore);
   for await (const chunk of chunks) {
     await new Promise<void>((resolve, reject) =>
       process.stdout.write(chunk, (error) => (error ? reject(error) : resolve())),
     );
   }
 }
+
+function ignore(): void {}
 
 async function writeFile(chunks: Chunks, path: string): Promise<void> {
   const existing = await stat(path).catch(() => undefined);

@@ -2,7 +2,7 @@ import { linkSync, lstatSync, mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Chunks } from '../../mime/transfer-decoding.js';
 import type { ImapMessageUrl } from '../../url/types.js';
-import { asFileError, FileError } from '../errors/failure.js';
+import { asFileError, OneFileError } from '../errors/failure.js';
 import { writeWhole } from '../output/whole-file.js';
 
 const ACTION = 'write to the folder of --output-dir';
@@ -16,12 +16,6 @@ export interface SavedFile {
   new: boolean;
   /** An attachment's name, as its sender wrote it. */
   filename?: string;
-}
-
-export class NameTakenError extends FileError {
-  constructor(name: string) {
-    super(`write ${name}`, new Error('a link, a folder or a device has that name'));
-  }
 }
 
 /** A folder that files are only ever added to, each of them whole. */
@@ -44,7 +38,8 @@ export class Folder {
   has(name: string): boolean {
     try {
       const found = lstatSync(this.pathOf(name), { throwIfNoEntry: false });
-      if (found && !found.isFile()) throw new NameTakenError(name);
+      if (found && !found.isFile())
+        throw new OneFileError(`write ${name}`, new Error('a link, a folder or a device has that name'));
       return found !== undefined;
     } catch (error) {
       throw asFileError(ACTION, error);

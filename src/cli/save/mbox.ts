@@ -4,17 +4,24 @@ import { MIB } from '../../limits.js';
 import type { Chunks } from '../../mime/transfer-decoding.js';
 import { asFileError } from '../errors/failure.js';
 import { temporaryPath } from '../output/whole-file.js';
+import { Arrivals } from './arrivals.js';
 import { pinned, startDownload } from './download.js';
 import type { Export } from './export.js';
-import { mboxEntry } from './mboxrd.js';
+import { deliveryOf, mboxEntry } from './mboxrd.js';
 
 /** The messages as one mbox. Each is complete before any of it is given, so one that fails leaves no trace. */
-export async function* mboxChunks(job: Export): AsyncGenerator<Buffer> {
-  const messages = job.run<Chunks>(async (message, meter) => {
-    const { head, stream } = await startDownload(await pinned(message), meter);
-    return async () => (stream ? spool(stream) : [head]);
+export async function* mboxChunks(job: Export, replaces: boolean): AsyncGenerator<Buffer> {
+  const arrivals = new Arrivals();
+  const entries = job.run({
+    replaces,
+    async save(given, meter) {
+      const message = await pinned(given);
+      const { head, stream } = await startDownload(message, meter);
+      const arrived = deliveryOf(head.toString('latin1')).date ?? (await arrivals.of(message));
+      return async () => mboxEntry(stream ? await spool(stream) : [head], arrived);
+    },
   });
-  for await (const message of messages) yield* mboxEntry(message);
+  for await (const entry of entries) yield* entry;
 }
 
 /** Keeps the chunks in a file without a name, which goes once it has been read. */

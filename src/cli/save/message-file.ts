@@ -5,13 +5,15 @@ import { messageName } from './names.js';
 
 /** A message as an .eml file, with its exact bytes. */
 export function messageFile(folder: Folder): Format<SavedFile[]> {
-  return async (given, meter) => {
-    const message = await pinned(given);
-    const name = `${messageName(message.url)}.eml`;
-    const download = folder.has(name) ? undefined : await startDownload(message, meter);
-    return async () => {
-      if (download) await folder.add(name, download.stream ?? [download.head]);
-      return [{ url: message.url, file: folder.pathOf(name), new: download !== undefined }];
-    };
+  return {
+    async save(given, meter) {
+      const message = await pinned(given);
+      const name = `${messageName(message.url)}.eml`;
+      const download = folder.has(name) ? undefined : await startDownload(message, meter);
+      return async () => {
+        if (download) await folder.add(name, download.stream ?? [download.head]);
+        return [{ url: message.url, file: folder.pathOf(name), new: download !== undefined }];
+      };
+    },
   };
 }

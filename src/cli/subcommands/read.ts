@@ -2,6 +2,7 @@ import { wrongKind } from '../../call/open.js';
 import type { MailAddress } from '../../mime/envelope.js';
 import type { ImapMessage } from '../../read/types.js';
 import { placed } from '../errors/failure.js';
+import type { SearchFlags } from '../input/search-flags.js';
 import { type Job, type Json, jsonLine } from '../job.js';
 import { lookAhead } from '../look-ahead.js';
 import { findMessages, placeOf } from '../messages.js';
@@ -10,10 +11,10 @@ import { formatSize, formatTime } from '../terminal/table.js';
 
 const LOOK_AHEAD = 16;
 
-export const job: Job<Json> = {
-  async *output(call, { json }) {
+export const job: Job<Json & SearchFlags> = {
+  async *output(call, { json, searches }) {
     if (call.url.kind === 'server') wrongKind('readImapUrl', 'a message, mailbox or search URL');
-    const { messages } = await findMessages(call);
+    const { messages } = await findMessages(call, searches);
     const read = lookAhead(messages, LOOK_AHEAD, (message) =>
       call.resolver.read(message.url, message.options).catch((error: unknown) => {
         throw placed(error, call.url.kind === 'message' ? undefined : placeOf({ ...message, place: undefined }));

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { formatImapUrl } from '../../url/format.js';
 import { withCalls } from '../calls.js';
 import { UsageError } from '../errors/failure.js';
@@ -5,13 +6,14 @@ import type { Flags } from '../input/flag-values.js';
 import { parseArguments } from '../input/inputs.js';
 import type { SearchFlags } from '../input/search-flags.js';
 import { type Json, jsonLine } from '../job.js';
-import { isStandardOutput, writeOutput } from '../output/write-output.js';
+import { isStandardOutput, writeOutput, writeResults } from '../output/write-output.js';
 import { Export } from '../save/export.js';
 import { Folder, type SavedFile } from '../save/folder.js';
+import type { ExcludeFlags } from '../save/mailboxes.js';
 import { messageFile } from '../save/message-file.js';
 import { showsProgress } from '../terminal/progress.js';
 
-interface SaveFlags extends Flags, Json, SearchFlags {
+interface SaveFlags extends Flags, Json, SearchFlags, ExcludeFlags {
   outputDir?: string;
   attachments?: boolean;
   mbox?: string;
@@ -25,20 +27,20 @@ export async function save(urls: string[], flags: SaveFlags): Promise<void> {
   const args = parseArguments(urls);
   await withCalls(args, flags, async (calls) => {
     const shown = showsProgress(flags, outputDir ? json === true : isStandardOutput(mbox));
-    const job = new Export(calls(args), flags, shown);
+    const job = new Export(calls, args, flags, shown);
     if (outputDir) {
       const format = attachments ? (await import('../save/attachment-files.js')).attachmentFiles : messageFile;
-      await writeOutput(listing(job.run(format(new Folder(outputDir))), json), undefined, '--json');
+      await writeResults(listing(job.run(format(new Folder(outputDir))), json));
     } else {
       const { mboxChunks } = await import('../save/mbox.js');
-      await writeOutput(mboxChunks(job), mbox, '--mbox');
+      await writeOutput(mboxChunks(job, !isStandardOutput(mbox) && existsSync(mbox)), mbox, '--mbox');
     }
     job.finish();
   });
 }
 
-async function* listing(saved: AsyncIterable<SavedFile[]>, json = false): AsyncGenerator<Buffer> {
-  for await (const files of saved) if (json) yield Buffer.from(files.map(lineOf).join(''));
+async function* listing(saved: AsyncIterable<SavedFile[]>, json = false): AsyncGenerator<string> {
+  for await (const files of saved) if (json) yield files.map(lineOf).join('');
 }
 
 /** A signed URL's token is a secret. */

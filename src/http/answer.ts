@@ -28,16 +28,17 @@ export async function answer(target: Target, find: Finder, head: boolean, condit
   const resource = await find(target, !head && (range ?? ifMatch ?? ifNoneMatch) === undefined);
   const { etag } = resource;
   // "no-cache" makes the browser ask each time, so access is checked each time.
-  const common = {
+  const common = (): Record<string, string> => ({
     ...SECURITY_HEADERS,
+    ...(resource.policy && { 'Content-Security-Policy': resource.policy() }),
     'Cache-Control': `private, ${etag ? 'no-cache' : 'no-store'}`,
     ...(etag && { ETag: etag }),
-  };
-  if (failsPrecondition(conditions, etag)) return { status: 412, headers: common };
-  if (isNotModified(conditions, etag)) return { status: 304, headers: common };
+  });
+  if (failsPrecondition(conditions, etag)) return { status: 412, headers: common() };
+  if (isNotModified(conditions, etag)) return { status: 304, headers: common() };
 
   const content = await resource.open();
-  const headers = { ...common, ...describingHeaders(resource.description), 'Accept-Ranges': 'bytes' };
+  const headers = { ...common(), ...describingHeaders(resource.description), 'Accept-Ranges': 'bytes' };
   const maxBytes = target.settings.hasMaxBytes ? target.settings.maxBytes : Infinity;
   const allowed = (length: number | undefined): number | undefined => {
     if (length !== undefined && length > maxBytes) throw tooLarge(maxBytes);
@@ -63,7 +64,7 @@ export async function answer(target: Target, find: Finder, head: boolean, condit
     return { status: 200, headers, length: body.length ?? measured, body };
   }
   const { size, span, body } = await startRange(content, fit, maxBytes);
-  if (!span) return { status: 416, headers: { ...common, 'Content-Range': `bytes */${size}` } };
+  if (!span) return { status: 416, headers: { ...common(), 'Content-Range': `bytes */${size}` } };
   return {
     status: 206,
     headers: { ...headers, 'Content-Range': `bytes ${span.offset}-${span.offset + span.length - 1}/${size}` },

@@ -6,6 +6,8 @@ import { type Content, messageContent } from '../download/content.js';
 import { Message } from '../download/message.js';
 import { openContent } from '../download/open-content.js';
 import { signedContent, signedPart } from '../download/signed.js';
+import { isMessage, typeMayBeLost } from '../mime/bodies.js';
+import type { Part } from '../mime/part.js';
 import { FIRST_WINDOW_BYTES, firstRequest } from '../plan/request.js';
 import { isContent } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
@@ -15,6 +17,8 @@ import type { Description } from './safe-headers.js';
 export interface Resource {
   description: Description;
   etag?: string;
+  /** A Content-Security-Policy of its own, which is complete once it has been opened, or if it has a tag. */
+  policy?(): string;
   open(): Promise<Content>;
 }
 
@@ -29,7 +33,7 @@ export async function findResource(target: Target, wantsBytes: boolean): Promise
     const part = await signedPart(target);
     // Without a part to ask about, only fetching the content confirms the signature.
     const content = part ? undefined : await signedContent(target);
-    const description = part ?? unparsed(target.url.section);
+    const description = named(part ?? unparsed(target.url.section), target.url.uid, target.url.section);
     return { description, etag: await etag(), open: async () => content ?? signedContent(target, part) };
   }
   const message = await Message.locate(
@@ -38,8 +42,27 @@ export async function findResource(target: Target, wantsBytes: boolean): Promise
   );
   // A whole message needs no structure, and its size shows just as well that it is there.
   const part = message.section === '' ? void (await message.size()) : await message.part();
-  const description = part && isContent(message.parsedSection) ? part : unparsed(message.section);
-  return { description, etag: await etag(), open: () => messageContent(message, true) };
+  const description =
+    part && isContent(message.parsedSection) ? await declared(message, part) : unparsed(message.section);
+  return {
+    description: named(description, message.uid, message.section),
+    etag: await etag(),
+    open: () => messageContent(message, true),
+  };
+}
+
+/** A message is saved under a name by which a mail program opens it. */
+function named(description: Description, uid: number | undefined, section: string | undefined): Description {
+  if (!isMessage(description)) return description;
+  const name = description.filename ?? ['message', uid, section].filter(Boolean).join('-');
+  return { ...description, filename: /\.eml$/i.test(name) ? name : `${name}.eml` };
+}
+
+/** The part with the type and name that the server may have lost, so that a file is served as a read lists it. */
+async function declared(message: Message, part: Part): Promise<Part> {
+  if (!typeMayBeLost(part)) return part;
+  const { Downloads } = await import('../read/downloads.js');
+  return (await import('../read/layout.js')).withDeclaredType(part, new Downloads(message));
 }
 
 function unparsed(section: string | undefined): Description {

@@ -4,10 +4,19 @@ import type { Part } from '../mime/part.js';
 /** What a response is, as far as its headers say. */
 export type Description = Pick<Part, 'type' | 'filename' | 'disposition'> & Partial<Pick<Part, 'parameters'>>;
 
-/** Mail is hostile. It runs no script, has no origin, submits no form, and loads nothing that it does not hold. */
+/** Mail is hostile. It runs no script, has no origin, submits no form, and loads nothing but those images. */
+function policy(sandbox: string, imageSources: string[]): string {
+  const images = ['data:', ...imageSources].join(' ');
+  return `${sandbox}; default-src 'none'; img-src ${images}; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'`;
+}
+
+/** Only a rendered page, whose links have been checked, may open tabs. */
+export function pagePolicy(imageSources: string[]): string {
+  return policy('sandbox allow-popups allow-popups-to-escape-sandbox', imageSources);
+}
+
 export const SECURITY_HEADERS = {
-  'Content-Security-Policy':
-    "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'",
+  'Content-Security-Policy': policy('sandbox', []),
   'X-Content-Type-Options': 'nosniff',
   'Referrer-Policy': 'no-referrer',
 };

@@ -2,27 +2,22 @@ import type { Target } from '../call/target.js';
 import { readWindow } from '../download/checked-range.js';
 import { Message, readTree } from '../download/message.js';
 import { hasCode } from '../errors.js';
-import { hasAttachment } from '../mime/bodies.js';
-import type { Part } from '../mime/part.js';
+import type { Stored } from '../mime/body-text.js';
+import type { Preview, Wanted } from '../mime/preview.js';
 import { type FetchItem, sectionItem, simpleItem } from '../plan/fetch.js';
-import { type ConnectionState, offers } from '../plan/state.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import { together } from '../session/mailbox-session.js';
 import { isThrottle } from '../session/refusals.js';
 import type { ImapMailboxUrl } from '../url/types.js';
 import { Bytes } from '../wire/bytes.js';
-import { textOf } from '../wire/tokens.js';
 
-export interface Preview {
-  /** The start of the text, as one line of at most 256 characters. */
-  preview: string;
-  hasAttachment: boolean;
-}
+export type { Preview };
 
-/** The start of one part of several messages. */
+/** The start of one section of several messages. */
 interface Group {
-  item: FetchItem;
-  parts: Map<number, Part>;
+  section: string;
+  length: number;
+  uids: Set<number>;
 }
 
 const ABOUT_ONE_MESSAGE = [
@@ -34,64 +29,85 @@ const ABOUT_ONE_MESSAGE = [
   'TOO_LARGE',
 ] as const;
 
-/** What to fetch with each summary. A server that makes previews (RFC 8970) saves a round trip. */
-export function previewItems(state: ConnectionState): FetchItem[] {
-  return ['BODYSTRUCTURE', ...(offers(state, 'PREVIEW') ? ['PREVIEW'] : [])].map(simpleItem);
+/** What to fetch with each summary. A server's own previews (RFC 8970) keep titles, padding and wrong charsets. */
+export function previewItems(): FetchItem[] {
+  return [simpleItem('BODYSTRUCTURE')];
 }
 
-/** A preview for each UID, from its row and in one more round trip. A message that cannot be read has an empty one. */
+/**
+ * A preview for each UID, from its row and in one more round trip. Messages whose starts have no words take another. One
+ * that cannot be read has an empty preview.
+ */
 export async function fetchPreviews(
   target: Target<ImapMailboxUrl>,
   uids: number[],
   rows: Map<number, Row>,
 ): Promise<Map<number, Preview>> {
-  const { previewBytes, previewLine, previewOf, previewPart } = await import('../mime/preview.js');
-  const previews = new Map<number, Preview>();
-  const groups = new Map<string, Group>();
-  await Promise.all(
+  const { MOST_BYTES, previewOf, wantedFor } = await import('../mime/preview.js');
+  const previews = new Map(uids.map((uid) => [uid, { preview: '', hasAttachment: false }]));
+  const found = await Promise.all(
     uids.map(async (uid) => {
       const structure = rows.get(uid)?.get('BODYSTRUCTURE');
       const root = await (structure ? readTree(structure) : new Message(target, uid, '').tree()).catch(passOver);
-      const given = textOf(rows.get(uid)?.get('PREVIEW'));
-      previews.set(uid, {
-        preview: previewLine(given ?? ''),
-        hasAttachment: root !== undefined && hasAttachment(root),
-      });
-      const part = root && !given?.trim() ? previewPart(root) : undefined;
-      if (!part?.size) return;
-      const name = `${part.section} ${previewBytes(part)}`;
-      const item = sectionItem('BODY.PEEK', part.section, { offset: 0, length: previewBytes(part) });
-      groups.set(name, groups.get(name) ?? { item, parts: new Map() });
-      groups.get(name)?.parts.set(uid, part);
+      return root ? [{ uid, root, wanted: wantedFor(root), starts: new Map<string, Stored>() }] : [];
     }),
   );
-
-  const starts = groups.size > 0 ? await fetchStarts(target, [...groups.values()]).catch(passOver) : undefined;
-  const wanted = [...groups.values()].flatMap(({ parts }) => [...parts]);
-  await Promise.all(
-    wanted.map(async ([uid, part]) => {
-      const length = previewBytes(part);
-      const again = async (): Promise<Bytes> =>
-        (await readWindow(new Message(target, uid, part.section), 'BODY.PEEK', { offset: 0, length }, length)).bytes;
-      const bytes = starts?.get(uid) ?? (await again().catch(passOver));
-      if (bytes) (previews.get(uid) as Preview).preview = await previewOf(bytes.copy(length), part);
-    }),
-  );
+  for (let open = found.flat(); open.length > 0;) {
+    await fetchStarts(target, open);
+    const poor = [];
+    for (const message of open) {
+      const { isPoor, ...preview } = await previewOf(message.root, message.starts);
+      previews.set(message.uid, preview);
+      const [cut] = [...message.starts].find(([, { cut, bytes }]) => cut && bytes.length < MOST_BYTES) ?? [];
+      const isFirstTry = ![...message.wanted.values()].every((length) => length === MOST_BYTES);
+      if (isPoor && cut !== undefined && isFirstTry) poor.push({ ...message, wanted: new Map([[cut, MOST_BYTES]]) });
+    }
+    open = poor;
+  }
   return previews;
 }
 
-/** One command for each group, all in one flight. What does not come is left out. */
-function fetchStarts(target: Target, groups: Group[]): Promise<Map<number, Bytes>> {
+/** Puts what each message wants in its `starts`. What the server does not give is left out. */
+async function fetchStarts(
+  target: Target<ImapMailboxUrl>,
+  messages: { uid: number; wanted: Wanted; starts: Map<string, Stored> }[],
+): Promise<void> {
+  const groups = new Map<string, Group>();
+  for (const { uid, wanted } of messages) {
+    for (const [section, length] of wanted) {
+      const group = groups.get(`${section} ${length}`) ?? { section, length, uids: new Set() };
+      groups.set(`${section} ${length}`, group);
+      group.uids.add(uid);
+    }
+  }
+  const given = groups.size > 0 ? await fetchGroups(target, [...groups.values()]).catch(passOver) : undefined;
+  const fetches = messages.flatMap(({ uid, wanted, starts }) =>
+    [...wanted].map(async ([section, length]) => {
+      const again = async (): Promise<Bytes> =>
+        (await readWindow(new Message(target, uid, section), 'BODY.PEEK', { offset: 0, length }, length)).bytes;
+      const bytes = given?.get(`${uid} ${section}`) ?? (await again().catch(passOver));
+      if (bytes) starts.set(section, { bytes: bytes.slice(0, length).joined(), cut: bytes.length >= length });
+    }),
+  );
+  await Promise.all(fetches);
+}
+
+/** One command for each group, all in one flight. The bytes are by UID and section. */
+function fetchGroups(target: Target, groups: Group[]): Promise<Map<string, Bytes>> {
+  const itemOf = ({ section, length }: Group): FetchItem => sectionItem('BODY.PEEK', section, { offset: 0, length });
+  const replyFor = (group: Group): FetchReply =>
+    Object.assign(new FetchReply(group.uids, [itemOf(group)]), { contentBytes: group.uids.size * group.length });
   return target.inMailbox(async (mailbox) => {
-    const replyFor = ({ item, parts }: Group): FetchReply =>
-      Object.assign(new FetchReply(new Set(parts.keys()), [item]), {
-        contentBytes: parts.size * (item.range?.length ?? 0),
-      });
     const { queries } = await mailbox.ask(() => together(groups.map(replyFor)));
-    const values = queries.flatMap(({ rows }, index) =>
-      [...rows].map(([uid, row]) => [uid, row.get(groups[index]?.item.key ?? '')] as const),
-    );
-    return new Map(values.filter((pair): pair is [number, Bytes] => pair[1] instanceof Bytes && pair[1].length > 0));
+    const given = new Map<string, Bytes>();
+    groups.forEach((group, index) => {
+      const { key } = itemOf(group);
+      for (const [uid, row] of queries[index]?.rows ?? []) {
+        const bytes = row.get(key);
+        if (bytes instanceof Bytes && bytes.length > 0) given.set(`${uid} ${group.section}`, bytes);
+      }
+    });
+    return given;
   });
 }
 

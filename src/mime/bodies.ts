@@ -9,54 +9,81 @@ export interface Bodies {
 export const isHtml = ({ type }: Part): boolean => type === 'text/html';
 export const isText = (part: Part): boolean => part.type === 'text/plain' || isHtml(part);
 export const isMultipart = ({ type }: Part): boolean => type.startsWith('multipart/');
+export const isMessage = ({ type }: Pick<Part, 'type'>): boolean =>
+  type === 'message/rfc822' || type === 'message/global';
+export const isCalendar = ({ type }: Part): boolean => type === 'text/calendar' || type === 'application/ics';
+export const isAttached = ({ disposition }: Part): boolean => disposition === 'attachment';
+export const mayBeImage = ({ type }: Part): boolean => type.startsWith('image/') || type === 'application/octet-stream';
 const isMedia = ({ type }: Part): boolean => /^(?:image|audio|video)\//.test(type);
+
+/** Parts that are for programs: signatures, the status in a report, resource forks, and other forms of the body. */
+const FOR_PROGRAMS =
+  /^application\/(?:(?:x-)?(?:pgp|pkcs7)-signature|applefile)$|^message\/.*(?:-status|-notification|-report|-headers)$|^text\/(?:rfc822-headers|x-amp-html|watch-html)$/;
 
 /** A part that the server's structure does not have. */
 export function barePart(section: string, type: string, size = 0): Part {
   return { section, type, parameters: {}, encoding: '7bit', size, children: [] };
 }
 
-/** The bodies of RFC 8621 section 4.1.4. `first` says that the part leads its multipart. */
-export function chooseBodies(part: Part, first = true): Bodies {
+/** The bodies of RFC 8621 section 4.1.4. `leads` says that no other body comes before the part. */
+export function chooseBodies(part: Part, leads = true): Bodies {
   if (!isMultipart(part)) {
     // Text with a name is a file, unless nothing comes before it.
-    const shown = part.disposition !== 'attachment' && (isMedia(part) || (isText(part) && (first || !part.filename)));
+    const shown = !isAttached(part) && (isMedia(part) || (isText(part) && (leads || !part.filename)));
     return { text: shown ? [part] : [], html: shown ? [part] : [] };
   }
-  const children = part.type === 'multipart/related' ? rootOfRelated(part) : part.children;
-  const all = children.map((child, index) => chooseBodies(child, index === 0));
-  if (part.type !== 'multipart/alternative') {
-    return { text: all.flatMap(({ text }) => text), html: all.flatMap(({ html }) => html) };
-  }
-  const plain = all.flatMap(({ text }) => (text.some(isText) && !text.some(isHtml) ? text : []));
-  const rich = all.flatMap(({ html }) => (html.some(isHtml) ? html : []));
+  if (part.type === 'multipart/related') return bodiesOfRelated(part);
+  const isAlternative = part.type === 'multipart/alternative';
+  const all = part.children.map((child, index) => chooseBodies(child, isAlternative || index === 0));
+  return isAlternative
+    ? eitherOf(all)
+    : { text: all.flatMap(({ text }) => text), html: all.flatMap(({ html }) => html) };
+}
+
+function eitherOf(alternatives: Bodies[]): Bodies {
+  const plain = alternatives.flatMap(({ text }) => (text.some(isText) && !text.some(isHtml) ? text : []));
+  const rich = alternatives.flatMap(({ html }) => (html.some(isHtml) ? html : []));
   return { text: plain.length > 0 ? plain : rich, html: rich.length > 0 ? rich : plain };
 }
 
-/** RFC 2387 section 3.2. */
-function rootOfRelated({ children, parameters }: Part): Part[] {
+/** RFC 2387 section 3.2 has the first part as the root, but senders put images or a plain text before their HTML. */
+function bodiesOfRelated({ children, parameters }: Part): Bodies {
   const start = parameters.start?.replace(/^<|>$/g, '');
-  const named = start && children.find(({ contentId }) => contentId === start);
-  return named ? [named] : children.slice(0, 1);
+  const all = children.map((child) => chooseBodies(child));
+  const named = start ? all[children.findIndex(({ contentId }) => contentId === start)] : undefined;
+  if (named?.html.some(isText)) return named;
+  const first = all.find(({ html }) => html.some(isText));
+  const rich = all.find(({ html }) => html.some(isHtml));
+  return first && rich ? { text: first.text, html: rich.html } : (first ?? all[0] ?? { text: [], html: [] });
 }
 
-/** The parts with content of their own, other than the text of the bodies. An attached message is one part. */
+/** The parts with content of their own. An attached message is one part. */
+export function leavesOf(part: Part): Part[] {
+  return isMultipart(part) && part.children.length > 0 ? part.children.flatMap(leavesOf) : [part];
+}
+
+/** The leaves other than the text of the bodies. */
 export function filesOf(root: Part, { text, html }: Bodies): Part[] {
   const bodies = new Set([...text, ...html].filter(isText));
-  const leaves = (part: Part): Part[] =>
-    isMultipart(part) && part.children.length > 0 ? part.children.flatMap(leaves) : [part];
-  return leaves(root).filter((part) => !bodies.has(part));
+  return leavesOf(root).filter((part) => !bodies.has(part));
 }
 
 /** Whether a file looks like an image for the HTML to show. Only the HTML itself can tell for sure. */
-export function looksEmbedded({ type, disposition, contentId, location }: Part): boolean {
-  const mayBeImage = type.startsWith('image/') || type === 'application/octet-stream';
-  return mayBeImage && disposition !== 'attachment' && (contentId ?? location) !== undefined;
+export function looksEmbedded(part: Part): boolean {
+  return mayBeImage(part) && !isAttached(part) && (part.contentId ?? part.location) !== undefined;
 }
 
-/** Whether a message has an attachment, as far as its structure tells. */
-export function hasAttachment(root: Part): boolean {
-  const bodies = chooseBodies(root);
-  const embeds = bodies.html.some(isHtml);
-  return filesOf(root, bodies).some((part) => !isMultipart(part) && !(embeds && looksEmbedded(part)));
+/** Whether a person would want a file, if the HTML does not show it. */
+export function isWanted(part: Part): boolean {
+  return !isMultipart(part) && !FOR_PROGRAMS.test(part.type) && (part.size > 0 || part.filename !== undefined);
+}
+
+/**
+ * Whether the server may have put plain text in place of a Content-Type that it could not read. Dovecot then gives no
+ * charset, and others the default one, which no sender has a need to put in base64.
+ */
+export function typeMayBeLost({ type, parameters, encoding, size }: Part): boolean {
+  if (type !== 'text/plain' || size === 0) return false;
+  const values = Object.values(parameters);
+  return values.length === 0 || (encoding === 'base64' && values.join().toLowerCase() === 'us-ascii');
 }

@@ -37,7 +37,13 @@ export async function bodyText({ bytes, cut }: Stored, part: Part): Promise<stri
   const { format, delsp } = part.parameters;
   // RFC 3676.
   const flowed = !isHtml(part) && format?.toLowerCase() === 'flowed';
-  return flowed ? libmime.decodeFlowed(text, delsp?.toLowerCase() === 'yes') : text;
+  return flowed ? unflow(text, delsp?.toLowerCase() === 'yes') : text;
+}
+
+/** libmime flows on across an empty line and into a signature, so an empty line gets a noncharacter for a while. */
+function unflow(text: string, deletesSpaces: boolean): string {
+  const marked = text.replaceAll(' \n-- \n', '\n-- \n').replace(/^>* ?$/gm, '$&\uffff');
+  return libmime.decodeFlowed(marked, deletesSpaces).replaceAll('\uffff', '');
 }
 
 function charsetOf(bytes: Buffer, part: Part): string | undefined {

@@ -18,12 +18,13 @@ const NAME = /^([!-9;-~]{1,998})[ \t]*:/;
 /** The fields of a header block, which may go on into a body, in order. */
 export function headerList(header: Buffer): HeaderField[] {
   const fields: HeaderField[] = [];
+  const isHuge = header.length > LIMITS.fieldBytes;
   let room = MAX_KEPT_BYTES;
   for (const [name, raw] of rawFields(header.subarray(0, MAX_HEADER_BYTES))) {
-    const value = cutField(raw);
+    const value = isHuge ? cutField(raw) : raw;
     room -= name.length + value.length;
     if (room < 0 || fields.length === MAX_FIELDS) break;
-    fields.push({ name: cutField(name), value: decodeWords(value) });
+    fields.push({ name: isHuge ? cutField(name) : name, value: decodeWords(value) });
   }
   return fields;
 }

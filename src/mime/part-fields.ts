@@ -7,6 +7,7 @@ import { decodeRaw, decodeWords } from './words.js';
 /** A token of RFC 2045 section 5.1, with nothing after it that could be more of it. */
 const WORD = /^[\s"']*([\w!#$%&*+.^`|~{}-]+)(?:$|[\s"';,(])/;
 const MAJOR_TYPE = /^(?:application|audio|font|image|message|model|video)$/;
+const MISSING_SLASH = /^(application|audio|image|text|video)[-_.](?=.)/;
 const USUAL_DISPOSITION = /^(?:inline|attachment)$/;
 
 function wordOf(raw = ''): string | undefined {
@@ -22,6 +23,7 @@ export function readType(rawMajor = '', rawSubtype = ''): string | undefined {
   if (only === 'multipart') return 'multipart/mixed';
   if (only === 'text') return 'text/plain';
   if (only === 'plain' || only === 'html') return `text/${only}`;
+  if (MISSING_SLASH.test(only)) return only.replace(MISSING_SLASH, '$1/');
   return `application/${MAJOR_TYPE.test(only) ? 'octet-stream' : only}`;
 }
 

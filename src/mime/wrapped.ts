@@ -15,6 +15,13 @@ export function asBody(root: Part): Part {
   return isMultipart(root) ? { ...root, section: root.section.replace(/1$/, 'TEXT') } : root;
 }
 
+/** The tree with other parts at those sections. The leaves that stay are the same objects. */
+export function graft(part: Part, others: Map<string, Part>): Part {
+  const other = others.get(part.section);
+  if (other || others.size === 0 || !isMultipart(part)) return other ?? part;
+  return { ...part, children: part.children.map((child) => graft(child, others)) };
+}
+
 function unsplitMultiparts(part: Part): Part[] {
   if (!isMultipart(part)) return [];
   const [first, second] = part.children;

@@ -1,16 +1,19 @@
 import { isHtml, looksEmbedded } from '../mime/bodies.js';
+import type { ImageLink } from '../mime/image-links.js';
+import { hasWords } from '../mime/padding.js';
 import type { Part } from '../mime/part.js';
+import { PartNames } from '../mime/part-names.js';
 import type { BodyBudget } from './body-budget.js';
-import type { ImageLink } from './image-links.js';
 import type { Layout } from './layout.js';
-import { PartNames } from './part-names.js';
 
-/** The bodies in a row, and where they refer to the message's images. */
+/** HTML, and where it refers to the message's images. */
 export interface Html {
   html: string;
   links: ImageLink[];
 }
 
+/** An escape or an entity can spell any of these words. */
+const MAY_HAVE_IMAGES = /src|background|poster|image|url|\\|&#/i;
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
 export function escapeHtml(text: string): string {
@@ -22,23 +25,23 @@ export function likelyImages({ bodies, files }: Layout): Part[] {
   return bodies.html.some(isHtml) ? files.filter(looksEmbedded) : [];
 }
 
-/** Each of `pictures`, unless the HTML shows it, is put where it stands among the bodies. */
-export async function readHtml(reading: BodyBudget, { bodies, files }: Layout, pictures: Part[] = []): Promise<Html> {
+/** The bodies in a row, with the HTML as it was sent. */
+export async function readHtml(reading: BodyBudget, { bodies, files }: Layout): Promise<Html & { hasRemote: boolean }> {
   const texts = await reading.texts(bodies.html);
   const names = new PartNames(files);
-  const find = names.isEmpty ? undefined : (await import('./image-links.js')).findImageLinks;
-  const pieces = new Map<Part, Html>();
-  for (const [part, text] of texts) {
-    if (isHtml(part)) pieces.set(part, { html: text, links: find?.(text, (url) => names.find(url, part)) ?? [] });
-    else if (/\S/.test(text)) pieces.set(part, { html: plainAsHtml(reading.fit(text)), links: [] });
-  }
-  const shown = new Set([...pieces.values()].flatMap(({ links }) => links.map(({ part }) => part)));
-  for (const part of pictures) if (!shown.has(part)) pieces.set(part, pictureAsHtml(part));
+  const isSearched = [...texts].some(([part, text]) => isHtml(part) && MAY_HAVE_IMAGES.test(text));
+  const findImages = isSearched ? (await import('../mime/image-links.js')).findImages : undefined;
+  const pieces = [...texts].flatMap(([part, text]) => {
+    if (isHtml(part)) return { html: text, links: [], hasRemote: false, ...findImages?.(text, part, names) };
+    return hasWords(text) ? { html: plainBlock(escapeHtml(reading.fit(text))), links: [], hasRemote: false } : [];
+  });
+  return { ...joinHtml(reading, pieces), hasRemote: pieces.some(({ hasRemote }) => hasRemote) };
+}
 
+/** As much of the pieces as the limit holds. */
+export function joinHtml(reading: BodyBudget, pieces: Html[]): Html {
   let whole = '';
-  const links = bodies.html.flatMap((part) => {
-    const piece = pieces.get(part);
-    if (!piece) return [];
+  const links = pieces.flatMap((piece) => {
     if (whole) whole += '\n';
     const offset = whole.length;
     whole += piece.html;
@@ -48,13 +51,9 @@ export async function readHtml(reading: BodyBudget, { bodies, files }: Layout, p
   return { html, links: links.filter(({ end }) => end <= html.length) };
 }
 
-function plainAsHtml(text: string): string {
-  return `<div dir="auto" style="white-space: pre-wrap; overflow-wrap: anywhere">${escapeHtml(text)}</div>`;
-}
-
-function pictureAsHtml(part: Part): Html {
-  const start = `<div><img style="max-width: 100%" alt="${escapeHtml(part.filename ?? '')}" src="`;
-  return { html: `${start}"></div>`, links: [{ part, start: start.length, end: start.length }] };
+/** Shows escaped text with its line ends. */
+export function plainBlock(escaped: string): string {
+  return `<div dir="auto" style="white-space: pre-wrap; overflow-wrap: anywhere">${escaped}</div>`;
 }
 
 function cutBetweenTags(start: string, whole: string): string {

@@ -41,7 +41,7 @@ export async function linkImages(reading: BodyBudget, { html, links }: Html, url
       }
       room -= url.length - (end - start);
     } else {
-      url = forHtml(url, inSheet);
+      url = safeUrl(url, inSheet);
     }
     result += html.slice(position, start) + url;
     position = end;
@@ -56,10 +56,10 @@ async function dataUrl(reading: BodyBudget, part: Part): Promise<string | undefi
   return cut ? undefined : `data:${type};base64,${(await decodedBytes(bytes, part)).toString('base64')}`;
 }
 
-/** The same URL, with nothing that could end an attribute or a `url()`. */
-function forHtml(url: string, inSheet = false): string {
+/** The same URL, with nothing that could end an attribute, a `url()` or a candidate in a `srcset`. */
+export function safeUrl(url: string, inSheet = false): string {
   const safe = url.replace(
-    /[\0- "'()<>\\`]/g,
+    /[\0- "'()<>\\`]|^,|,$/g,
     (character) => `%${Buffer.from(character).toString('hex').toUpperCase()}`,
   );
   return inSheet ? safe : safe.replaceAll('&', '&amp;');

@@ -2,8 +2,10 @@ import type { Target } from '../call/target.js';
 import { withUrls } from '../download/describe.js';
 import { invalidOption } from '../errors.js';
 import { KIB } from '../limits.js';
-import { barePart, isHtml } from '../mime/bodies.js';
+import { barePart, isAttached, isHtml, isMessage } from '../mime/bodies.js';
 import { envelopeFromHeaders } from '../mime/envelope.js';
+import { headerList } from '../mime/header-list.js';
+import { hasWords } from '../mime/padding.js';
 import type { ImapPart, Part } from '../mime/part.js';
 import { BodyBudget } from './body-budget.js';
 import { likelyImages, readHtml } from './html.js';
@@ -48,12 +50,20 @@ export async function readMessage(target: Target, { inlineImages, maxBodyBytes }
     ...opened.summary,
     envelope: envelopeFromHeaders(layout.header),
     references: referencesOf(layout.header),
+    headers: headerList((await opened.wholeHeader)?.bytes ?? layout.header),
     text,
     ...(html !== undefined && { html }),
+    hasRemoteImages: sent?.hasRemote || layout.files.some((part) => showsHtmlOf(part, text)),
     truncated: reading.truncated,
     attachments: attachmentsOf(layout, shown).map(located),
     inlineParts: layout.files.filter((part) => shown.has(part) && !layout.holders.has(part)).map(located),
   };
+}
+
+/** Whether the rendered page has an attached message's HTML, which a read does not fetch to look for images. */
+function showsHtmlOf(part: Part, text: string): boolean {
+  const hasHtml = (inner: Part): boolean => isHtml(inner) || inner.children.some(hasHtml);
+  return isMessage(part) && !(isAttached(part) && hasWords(text)) && hasHtml(part);
 }
 
 /** A file that has no URL of its own is reached through the part that holds it. */

@@ -1,4 +1,5 @@
 import { type Bodies, isHtml } from '../mime/bodies.js';
+import { hasWords } from '../mime/padding.js';
 import type { Part } from '../mime/part.js';
 import type { BodyBudget } from './body-budget.js';
 
@@ -6,7 +7,7 @@ import type { BodyBudget } from './body-budget.js';
 export async function readText(reading: BodyBudget, bodies: Bodies): Promise<string> {
   const text = await joined(reading, bodies.text);
   // Some senders put an empty text beside their HTML.
-  const blank = !/\S/.test(text) && new Set([...bodies.text, ...bodies.html]).size > bodies.text.length;
+  const blank = !hasWords(text) && new Set([...bodies.text, ...bodies.html]).size > bodies.text.length;
   return reading.fit(blank ? await joined(reading, bodies.html) : text);
 }
 
@@ -14,7 +15,7 @@ async function joined(reading: BodyBudget, parts: Part[]): Promise<string> {
   let whole = '';
   for (const [part, body] of await reading.texts(parts)) {
     const room = reading.limit - whole.length;
-    const text = isHtml(part) ? await (await import('../mime/html-text.js')).htmlText(body, room, 'full') : body;
+    const text = isHtml(part) ? await (await import('../mime/html-text.js')).htmlText(body, room) : body;
     whole += whole && text ? `\n${text}` : text;
   }
   return whole;

@@ -32,7 +32,7 @@ describe.each([true, false])('with BINARY %s', (binary) => {
   });
 
   test.each([
-    ['', 'message/rfc822', 'inline'],
+    ['', 'message/rfc822', expect.stringMatching(/^attachment; filename="message-\d+\.eml"$/)],
     ['/;SECTION=1.1.1', 'text/plain; charset=iso-8859-1', 'inline'],
     ['/;SECTION=1.2', 'image/png', 'inline; filename="logo.png"'],
     ['/;SECTION=1.1', 'multipart/alternative; boundary="alt"', 'inline'],

@@ -1,33 +1,108 @@
+import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
-import { previewBytes, previewOf, previewPart } from '../../src/mime/preview.js';
-import { useServer } from '../support/suite.js';
-import { html, message, multipart, part, pdf, text } from '../read/mail.js';
+import { calendar, forward, html, image, listed, MEETING, message, multipart, part, pdf, text } from '../read/mail.js';
+import { toArray, useServer } from '../support/suite.js';
 
 const suite = useServer({ fixtures: false });
+const either = (plain, markup = '<p>rich</p>') => multipart('alternative', text(plain), html(markup));
+const styles = (bytes) => `<style>${'p { color: red }\r\n'.repeat(bytes / 18)}</style>`;
+const TRACKER = `https://a.test/c/${'7f3a'.repeat(200)}`;
 
-test.each([
+const CASES = [
   ['plain text', text('\r\n One\r\n\ttwo\x01\r\n'), 'One two'],
-  ['alternatives', multipart('alternative', text('plain'), html('<p>rich</p>')), 'plain'],
-  ['an empty alternative', multipart('alternative', text('\r\n'), html('<p>rich</p>')), 'rich'],
-  ['a reply', text('> question\r\nanswer'), 'answer'],
-  ['a quote alone', text('> question'), '> question'],
   ['a short text', text('ok'), 'ok'],
-  ['links and images', html('<img alt=Logo src=a><hr><a href="https://x.test/">News</a><p>today'), 'News today'],
-  ['padding', html(`<p>Sale ${'&zwnj;&nbsp;&#847; '.repeat(200)}</p><p>now</p>`), 'Sale now'],
-  ['many styles', html(`<style>${'p { color: red }\r\n'.repeat(1000)}</style>late`), 'late'],
-  ['styles past its end', html(`<style>${'p { color: red }\r\n'.repeat(5000)}</style>late`), ''],
-  ['a long text', text(Buffer.from('日'.repeat(5000))), '日'.repeat(256)],
+  ['a long text', text(Buffer.from('日'.repeat(9000))), '日'.repeat(256)],
   ['a pair of surrogates at its end', text(Buffer.from(`a${'😀'.repeat(5000)}`)), `a${'😀'.repeat(127)}`],
+  ['Korean', part('text/plain; charset=ks_c_5601-1987', iconv.encode('안녕하세요', 'cp949')), '안녕하세요'],
+  ['a title', html('<title>Mail</title><script>a</script><template><p>b</p></template>Words'), 'Words'],
+  ['links and images', html('<img alt=Logo src=a><hr><a href="https://x.test/">News</a><p>today'), 'News today'],
+  ['padding', html(`<p>Sale${'&nbsp;&zwnj;&#8203;&#847; '.repeat(200)}</p><p>now</p>`), 'Sale now'],
+  ['padding in plain text', text(Buffer.from(`Sale${'\u200c\xa0'.repeat(500)}now`)), 'Sale now'],
+  ['blocks by style', html('<span style="display:block"><span>481</span>516</span>10 minutes'), '481516 10 minutes'],
+  ['32 KiB of styles', html(Buffer.from(`${styles(33_000)}late`)), 'late'],
+  ['the same beside a short text', either('Open this in a program that shows HTML.', `${styles(33_000)}late`), 'late'],
+  [
+    'the same beside a long text',
+    either('word '.repeat(150), `Hi${styles(33_000)}late`),
+    'word '.repeat(52).slice(0, 256),
+  ],
   [
     'a multipart without its boundary',
     part('multipart/mixed; boundary=a', `--b\r\n${html('<p>inside')}\r\n--b--`),
     'inside',
   ],
-  ['a file alone', pdf(), undefined],
-])('the preview of %s', async (_, entity, expected) => {
+  ['an alternative that is markup', either('<table><tr><td>plain'), 'rich'],
+  ['an alternative that is a URL', either(TRACKER), 'rich'],
+  ['an alternative that says to look elsewhere', either('Bitte in einem Programm mit HTML lesen.'), 'rich'],
+  ['a blank alternative', either(' \r\n'.repeat(9)), 'rich'],
+  ['HTML without words', either('plain', '<img src="https://a.test/open">&nbsp;'), 'plain'],
+  ['a blank text before a file and a text', multipart('mixed', text(' \r\n'.repeat(9)), pdf(), text('after')), 'after'],
+  ['a reply', text('On Monday, Ann wrote:\r\n> question\r\n\r\nanswer'), 'answer'],
+  [
+    'a wrapped attribution',
+    text('Am 5.2.2024 um 10:00 hat Ann\r\n<a@x.test> geschrieben:\r\n\r\n> q\r\nanswer'),
+    'answer',
+  ],
+  ['a reply on top', text('answer\r\n\r\nOn Monday, Ann wrote:\r\n> question\r\n-- \r\nBo'), 'answer'],
+  ['a reply from Outlook', text('answer\r\n-----Original Message-----\r\nFrom: Ann'), 'answer'],
+  ['a reply in HTML', html('<div>On Monday, Ann wrote:</div><blockquote><p>question</blockquote>answer'), 'answer'],
+  ['words that lead to a quote', text('I doubt this:\r\n> claim\r\nWhy?'), 'I doubt this: Why?'],
+  ['a quote alone', text('> question'), '> question'],
+  [
+    'links and rules',
+    text(`****\r\nAcme ( https://a.test/ )\r\n====\r\n[image: a] <https://a.test/> ${TRACKER} News`),
+    'Acme News',
+  ],
+  ['a short URL', text('See https://a.test/x'), 'See https://a.test/x'],
+  ['a URL alone', text(TRACKER), TRACKER.slice(0, 256)],
+  [
+    'an invitation',
+    multipart('alternative', text(''), html('<p></p>'), calendar(MEETING)),
+    'Budget review · Monday, 5 February 2024, 10:00 – 11:30 (Europe/Berlin) · Room 4, upstairs',
+  ],
+  ['a forward', multipart('mixed', text('\r\n'), forward(html('<p>inner'))), 'inner'],
+  ['a forward in base64', part('message/rfc822', message(text('inner'))), 'inner'],
+  ['an image in the HTML', multipart('related', html('a<img src=cid:a>'), image('a')), 'a'],
+  ['a file alone', pdf(), ''],
+];
+
+test('a page of 50 has the first words of each, in two round trips', async () => {
+  const page = Array.from({ length: 50 }, (_, index) => CASES[index % CASES.length]);
+  await suite.server.bulk('alice', 'previews', 50, (index) => message(page[index][1]));
+  const list = () => toArray(suite.resolver.list(`${suite.server.url}/previews`, { preview: true, limit: 50 }));
+  await list();
+  suite.proxy.reset();
+  const entries = await list();
+  expect(entries.map(({ preview }, index) => [page[index][0], preview])).toEqual(
+    page.map(([name, , words]) => [name, words]),
+  );
+  expect(suite.proxy.roundTrips).toBe(2);
+});
+
+test.each([
+  ['styles', html(`${styles(90_000)}late`), 'late'],
+  ['a quote', text(`${'> question\r\n'.repeat(2000)}answer`), 'answer'],
+  ['more styles than are ever fetched', html(`${styles(900_000)}late`), ''],
+])('a start that has only %s is fetched again, once and up to a limit', async (_, entity, expected) => {
   const url = await suite.server.append('INBOX', message(entity));
-  const chosen = previewPart(await suite.resolver.describe(url));
-  const bytes =
-    chosen && (await suite.resolver.resolve(`${url}/;SECTION=${chosen.section}/;PARTIAL=0.${previewBytes(chosen)}`));
-  expect(chosen && (await previewOf(bytes, chosen))).toBe(expected);
+  expect((await listed(suite, url)).preview).toBe(expected);
+  expect([suite.proxy.wire().match(/BODY\.PEEK/g).length, suite.proxy.bytes < 340_000]).toEqual([2, true]);
+});
+
+test.each([
+  ['an image far down in the HTML', multipart('related', html(`a${styles(90_000)}<img src=cid:a>`), image('a')), false],
+  [
+    'an image past what is fetched',
+    multipart('related', html(`a${styles(300_000)}<img src=cid:a>`), image('a')),
+    false,
+  ],
+  [
+    'a file in a multipart without its boundary',
+    part('multipart/mixed', `--b\r\n${text('a')}\r\n--b\r\n${pdf()}\r\n--b--`),
+    true,
+  ],
+])('hasAttachment agrees with a read on %s', async (_, entity, expected) => {
+  const url = await suite.server.append('INBOX', message(entity));
+  const [{ hasAttachment }, { attachments }] = [await listed(suite, url), await suite.resolver.read(url)];
+  expect([hasAttachment, attachments.length > 0]).toEqual([expected, expected]);
 });

@@ -54,6 +54,7 @@ test.each([
   ['"text" "" NIL', 'text/plain'],
   ['"image" "" NIL', 'application/octet-stream'],
   ['NIL "html" NIL', 'text/html'],
+  ['"application-x-gzip" "" NIL', 'application/x-gzip'],
   ['"X-ZIP" NIL', 'application/x-zip'],
   ['"PLAIN" ("CHARSET" "US-ASCII")', 'text/plain'],
   ['("name" "a.bin")', 'application/octet-stream'],

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
-import { hasAttachment } from '../../src/mime/bodies.js';
 import { useServer } from '../support/suite.js';
-import { attached, html, image, multipart, part, pdf, PNG, reader, sections, text } from './mail.js';
+import { attached, html, image, listed, multipart, part, pdf, PNG, reader, sections, text } from './mail.js';
 
 const suite = useServer({ fixtures: false });
 const read = reader(suite);
@@ -47,7 +46,60 @@ test.each([
     'b',
     ['1'],
   ],
-  ['signed mail', multipart('signed', multipart('alternative', text('a'), html('b')), signature), 'a', 'b', ['2']],
+  ['related parts with the image first', multipart('related', image('c'), html('b')), 'b', 'b', ['1']],
+  ['the same with a type', multipart('related; type="text/html"', image('c'), html('b')), 'b', 'b', ['1']],
+  ['related parts with the plain text first', multipart('related', text('a'), html('b')), 'a', 'b', []],
+  ['the same with a type', multipart('related; type="text/html"', text('a'), html('b')), 'a', 'b', []],
+  ['a start that names an image', multipart('related; start="<c>"', image('c'), html('b')), 'b', 'b', ['1']],
+  ['related parts without HTML', multipart('related', image('c'), text('a')), 'a', undefined, ['1']],
+  [
+    'an image before alternatives',
+    multipart('related', image('c'), multipart('alternative', text('a'), html('b'))),
+    'a',
+    'b',
+    ['1'],
+  ],
+  [
+    'an alternative with a name',
+    multipart('alternative', text('a'), part('text/html; name=body.html', 'b')),
+    'a',
+    'b',
+    [],
+  ],
+  [
+    'the same, inline',
+    multipart('alternative', html('b'), text('a', 'Content-Disposition: inline; filename=body.txt')),
+    'a',
+    'b',
+    [],
+  ],
+  ['a photo that the HTML does not show', multipart('related', html('b'), image('c')), 'b', 'b', ['2']],
+  [
+    'signed mail',
+    multipart('signed', multipart('alternative', text('a'), html('b')), signature),
+    'a',
+    'b',
+    ['2'],
+    false,
+  ],
+  [
+    'an S/MIME signature',
+    multipart('signed', text('a'), part('application/x-pkcs7-signature', 'sig', attached('smime.p7s'))),
+    'a',
+    undefined,
+    ['2'],
+    false,
+  ],
+  ['a signed file', multipart('signed', multipart('mixed', text('a'), pdf()), signature), 'a', undefined, ['1.2', '2']],
+  ['AMP', multipart('alternative', text('a'), part('text/x-amp-html', 'c'), html('b')), 'a', 'b', ['2'], false],
+  [
+    'a receipt',
+    multipart('report', text('a'), part('message/disposition-notification', 'Disposition: displayed')),
+    'a',
+    undefined,
+    ['2'],
+    false,
+  ],
   [
     'encrypted mail',
     multipart('encrypted', part('application/pgp-encrypted', 'Version: 1'), part('application/octet-stream', 'x')),
@@ -67,7 +119,7 @@ test.each([
     undefined,
     ['2', '3'],
   ],
-])('%s', async (_, entity, expectedText, expectedHtml, attachments) => {
+])('%s', async (_, entity, expectedText, expectedHtml, attachments, wanted = attachments.length > 0) => {
   const message = await read(entity);
   expect([message.text, message.html, sections(message.attachments), message.truncated]).toEqual([
     expectedText,
@@ -76,7 +128,7 @@ test.each([
     false,
   ]);
   expect('html' in message).toBe(expectedHtml !== undefined);
-  expect(hasAttachment(await suite.resolver.describe(message.url))).toBe(attachments.length > 0);
+  expect((await listed(suite, message.url)).hasAttachment).toBe(wanted);
 });
 
 test('a tree of the shape in RFC 8621 section 4.1.4 gets the bodies that it lists', async () => {
@@ -99,5 +151,38 @@ test('a tree of the shape in RFC 8621 section 4.1.4 gets the bodies that it list
 
 test('an image that the HTML embeds is no attachment to a list either', async () => {
   const { url, attachments } = await read(multipart('related', html('<img src="cid:a">'), image('a')));
-  expect([attachments, hasAttachment(await suite.resolver.describe(url))]).toEqual([[], false]);
+  expect([attachments, (await listed(suite, url)).hasAttachment]).toEqual([[], false]);
+});
+
+const GZIP = Buffer.from('1f8b0800', 'hex');
+
+test.each([
+  ['application-x-gzip; name="a.gz"', 'application/x-gzip', 'a.gz'],
+  ['"image/png"; name==?utf-8?Q?=C3=A9.png?=', 'image/png', 'é.png'],
+  ['application/; name=a.bin', 'application/octet-stream', 'a.bin'],
+  ['application_pdf', 'application/pdf', undefined],
+])('a part of the broken type %s is a file, alone or beside a text', async (written, type, filename) => {
+  const file = part(written, GZIP);
+  for (const [entity, words] of [
+    [file, ''],
+    [multipart('mixed', text('a'), file), 'a'],
+  ]) {
+    const message = await read(entity);
+    expect([message.text, message.attachments.map((each) => [each.type, each.filename])]).toEqual([
+      words,
+      [[type, filename]],
+    ]);
+    expect(await listed(suite, message.url)).toMatchObject({ preview: words, hasAttachment: true });
+    const response = await suite.resolver.fetch(message.attachments[0].url);
+    expect([response.headers.get('content-type'), Buffer.from(await response.arrayBuffer())]).toEqual([type, GZIP]);
+  }
+});
+
+test.each([
+  ['text; charset=koi8-r', '\xf0\xd2\xc9', 'При'],
+  ['text/html charset=koi8-r', '<b>\xf0\xd2\xc9', 'При'],
+  ['no type at all', 'a', 'a'],
+])('a part of the broken type %s is text', async (type, body, words) => {
+  const message = await read(part(type, body));
+  expect([message.text, message.attachments, (await listed(suite, message.url)).preview]).toEqual([words, [], words]);
 });

@@ -1,6 +1,19 @@
 import { expect, test } from 'vitest';
 import { failure, useServer } from '../support/suite.js';
-import { attached, html, image, multipart, part, PNG, PNG_URL, reader, sections } from './mail.js';
+import {
+  attached,
+  forward,
+  html,
+  image,
+  listed,
+  multipart,
+  part,
+  PNG,
+  PNG_URL,
+  reader,
+  sections,
+  text,
+} from './mail.js';
 
 const suite = useServer({ fixtures: false });
 const read = reader(suite);
@@ -11,6 +24,8 @@ test.each([
   "<IMG alt='>' SRC = ' @ '>",
   '<img src=@>',
   '<img srcset="@ 1x, other.png 2x, @ 3x">',
+  '<svg><image xlink:href="@"/></svg><video poster="@"></video>',
+  `<p style="font-family: &quot;A&amp;B&quot;; background: image-set('@' 1x, url(@) 2x)">`,
   '<td background="@">',
   `<p style="background: url(@), URL( '@' ), url(&quot;@&quot;)">`,
   '<style>p > a { background: url("@") }</style>',
@@ -32,13 +47,23 @@ test.each([
   ['CID:LOGO', 'Content-ID: <logo>'],
   ['cid:logo', 'Content-ID: Logo'],
   ['cid:a&amp;b&#64;x', 'Content-ID: <a&b@x>'],
+  ['cid:&lt;a@x&gt;', 'Content-ID: <a@x>'],
+  ['cid:a', 'Content-ID: <a@x>'],
+  ['cid:a@x', 'Content-ID: <a>'],
+  ['a@x', 'Content-ID: <a@x>'],
+  ['cid:Logo%201.png', 'Content-Disposition: inline; filename="logo 1.png"'],
+  ['cid:logo.png@01D0', 'Content-Disposition: inline; filename=logo.png'],
+  ['images/logo.png', 'Content-Disposition: inline; filename=logo.png'],
+  ['file:///C:/Temp/logo.png', 'Content-Disposition: inline; filename=logo.png'],
+  ['cid:logo.png', 'Content-Location: https://x.test/logo.png'],
   ['logo.png', 'Content-Location: logo.png'],
   ['https://x.test/a.png?b&amp;c', 'Content-Location: https://x.test/\r\n a.png?b&c'],
   ['../a.png', 'Content-Location: https://x.test/a.png'],
 ])('the link %s finds the image with %j', async (link, field) => {
   const page = html(`<img src="${link}">`, 'Content-Location: https://x.test/news/1.html');
   const message = await read(multipart('related', page, part('image/png', PNG, field)), { inlineImages: 'data' });
-  expect(message.html).toBe(`<img src="${PNG_URL}">`);
+  expect([message.html, message.hasRemoteImages]).toEqual([`<img src="${PNG_URL}">`, false]);
+  expect((await listed(suite, message.url)).hasAttachment).toBe(false);
 });
 
 test('IDs that differ only in case name different images', async () => {
@@ -69,4 +94,37 @@ test("neither a part's type nor the function's URL can break out of the link", a
     '<img src=/?a&amp;b=%22%27%29%20%3C/style%3E><style>p { background: url(/?a&b=%22%27%29%20%3C/style%3E) }</style>',
   );
   await failure(suite.resolver.read(url, { inlineImages: () => 5 }), 'INVALID_OPTION', /must give a URL as a string/);
+});
+
+test.each([
+  ['cid:image001.png@old', 'Content-ID: <image001.png@new>'],
+  ['https://x.test/logo.png', 'Content-Disposition: inline; filename=logo.png'],
+  ['//x.test/logo.png', 'Content-Disposition: inline; filename=logo.png'],
+])('the link %s does not find the image with %j', async (link, field) => {
+  const { url, inlineParts } = await read(related(`<img src="${link}">`, part('image/png', PNG, field)));
+  expect([inlineParts, (await listed(suite, url)).hasAttachment]).toEqual([[], true]);
+});
+
+test.each([
+  ['<img src="https://x.test/a.png">', true],
+  ['<img srcset="cid:a 1x, //x.test/a.png 2x">', true],
+  ['<td background="&#104;ttp://x.test/a.png">', true],
+  ['<style>p { background: url(https://x.test/a.png) }</style>', true],
+  ['<base href="https://x.test/"><img src="a.png">', true],
+  ['<img src="cid:a"><img src="data:,"><img src="a.png"><a href="https://x.test/">a</a>', false],
+  ['<!-- <img src="https://x.test/a.png"> --><script src="https://x.test/a.js"></script>', false],
+  ['<style>@import url(https://x.test/a.css); @font-face { src: url(https://x.test/f) }</style>', false],
+])('hasRemoteImages of %s is %s, and tells whether remoteImages changes the page', async (markup, expected) => {
+  const { url, hasRemoteImages } = await read(related(markup, image('a')));
+  const page = async (remoteImages) => (await suite.resolver.fetch(url, { render: true, remoteImages })).text();
+  expect([hasRemoteImages, (await page(true)) !== (await page(false))]).toEqual([expected, expected]);
+});
+
+test('hasRemoteImages allows for the HTML of a message that the page shows', async () => {
+  const inner = html('<img src="https://x.test/a.png">');
+  const flag = async (words, ...forwarded) =>
+    (await read(multipart('mixed', text(words), forward(...forwarded)))).hasRemoteImages;
+  const file = attached('a.eml');
+  expect([await flag('a', inner), await flag('', inner, file)]).toEqual([true, true]);
+  expect([await flag('a', inner, file), await flag('a', text('b'))]).toEqual([false, false]);
 });

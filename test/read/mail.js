@@ -35,3 +35,25 @@ export function reader(suite) {
 }
 
 export const sections = (parts) => parts.map(({ section }) => section);
+
+/** The list's entry, with its preview, for the message at `url`. */
+export async function listed({ resolver }, url) {
+  for await (const entry of resolver.list(url.replace(/\/;UID=(\d+)$/, '?UID%20$1'), { preview: true })) return entry;
+}
+
+/** A calendar with one event that has these lines. */
+export function calendar(lines, method = 'REQUEST', ...fields) {
+  const all = ['BEGIN:VCALENDAR', `METHOD:${method}`, 'BEGIN:VEVENT', ...lines, 'END:VEVENT', 'END:VCALENDAR'];
+  return part(`text/calendar; method=${method}`, all.join('\r\n'), ...fields);
+}
+
+export const MEETING = [
+  'SUMMARY:Budget review',
+  'DTSTART;TZID=Europe/Berlin:20240205T100000',
+  'DTEND;TZID=Europe/Berlin:20240205T113000',
+  'LOCATION:Room 4\\, upstairs',
+  'DESCRIPTION:Join at https://a.test/meet.',
+];
+
+export const forward = (entity, ...fields) =>
+  part('message/rfc822', message(entity, 'Subject: Old news').toString('latin1'), ...fields);

@@ -2,7 +2,7 @@ import { readImapUrl } from 'imap-url';
 import { expect, test } from 'vitest';
 import { COUNTING_BYTES, fixture } from '../support/messages.js';
 import { failure, useServer } from '../support/suite.js';
-import { attached, html, message, multipart, part, pdf, text } from './mail.js';
+import { attached, html, listed, message, multipart, part, pdf, text } from './mail.js';
 
 const suite = useServer();
 
@@ -25,6 +25,8 @@ test('a message comes with its summary, its bodies, and URLs that give its files
       date: new Date('2024-02-01T08:30:00Z'),
     }),
     references: [],
+    headers: expect.arrayContaining([{ name: 'Subject', value: 'Prüfbericht日本' }]),
+    hasRemoteImages: false,
     text: 'Grüße aus dem Büro.\n1 + 1 = 2 ',
     html: '<p>Grüße</p>\n<img src="cid:logo@example.org">\n',
     truncated: false,
@@ -40,6 +42,46 @@ test('references are the IDs alone, however they are folded', async () => {
   const field = 'References: <a@x.test> (first)\r\n\t<b@\r\n x.test>,<c@x.test>';
   const url = await suite.server.append('whole', message(text('References: <body@x.test>'), field));
   expect((await suite.resolver.read(url)).references).toEqual(['<a@x.test>', '<b@x.test>', '<c@x.test>']);
+});
+
+test.each([
+  ['a short header', 0, {}, 1],
+  ['a header past the first 16 KiB', 300, {}, 3],
+  ['a header past maxBodyBytes', 0, { maxBodyBytes: 0 }, 2],
+])('headers has all the fields of %s in order, in no more round trips', async (_, hops, options, roundTrips) => {
+  const received = Array.from({ length: hops }, (_, index) => `Received: ${index} ${'x'.repeat(70)}`);
+  const fields = [
+    ...received,
+    'List-Unsubscribe: <https://a.test/u>,\r\n\t<mailto:u@a.test>',
+    'x-a: =?utf-8?Q?=C3=A9?=',
+  ];
+  const url = await suite.server.append('whole', message(text('Body: no'), ...fields));
+  await suite.resolver.describe(url);
+  suite.proxy.reset();
+  expect((await suite.resolver.read(url, options)).headers.map(({ name, value }) => `${name}: ${value}`)).toEqual([
+    ...received,
+    ...['List-Unsubscribe: <https://a.test/u>, <mailto:u@a.test>', 'x-a: é'],
+    ...['From: ann@example.org', 'MIME-Version: 1.0', 'Content-Type: text/plain'],
+  ]);
+  expect(suite.proxy.roundTrips).toBe(roundTrips);
+});
+
+test('a header past maxBytes is cut, and costs neither the envelope nor the text', async () => {
+  const url = await suite.server.append('whole', message(text('a'), ...Array(100).fill(`X-A: ${'a'.repeat(70)}`)));
+  const { headers, envelope, text: body } = await suite.resolver.read(url, { maxBytes: 1000 });
+  expect([headers.length, envelope.from[0].address, body]).toEqual([13, 'ann@example.org', 'a']);
+});
+
+test.each([
+  ['Subject: one\r\n\ttwo', { subject: 'one two' }],
+  ['Subject:  one \t two \r\n   =?utf-8?Q?a__b?= ', { subject: 'one two a  b' }],
+  ['To: "Al\r\n\tB  C" <al@a.test>', { to: [{ name: 'Al B C', address: 'al@a.test' }] }],
+  ['In-Reply-To: <a@x.test>\r\n\t<b@x.test>', { inReplyTo: '<a@x.test> <b@x.test>' }],
+])('a list and a read give the same envelope for %j', async (field, expected) => {
+  const url = await suite.server.append('whole', message(text('a'), field));
+  const { envelope } = await suite.resolver.read(url);
+  expect(envelope).toMatchObject(expected);
+  expect((await listed(suite, url)).envelope).toEqual(envelope);
 });
 
 const inner = message(multipart('mixed', html('<p>Inner</p>'), pdf()), 'Subject: Inner', 'References: <a@x.test>');
@@ -58,6 +100,7 @@ test.each([
     size: outer.attachments[0].size,
     envelope: { subject: 'Inner' },
     references: ['<a@x.test>'],
+    headers: expect.arrayContaining([{ name: 'Subject', value: 'Inner' }]),
     text: 'Inner',
     html: '<p>Inner</p>',
     attachments: [{ section }],

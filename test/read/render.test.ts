@@ -1,6 +1,20 @@
 import { expect, test } from 'vitest';
 import { useServer } from '../support/suite.js';
-import { html, image, message, multipart, part, pdf, PNG, PNG_URL, text } from './mail.js';
+import {
+  attached,
+  calendar,
+  forward,
+  html,
+  image,
+  MEETING,
+  message,
+  multipart,
+  part,
+  pdf,
+  PNG,
+  PNG_URL,
+  text,
+} from './mail.js';
 
 const suite = useServer({ fixtures: false });
 const store = (entity, ...fields) => suite.server.append('INBOX', message(entity, ...fields));
@@ -15,7 +29,9 @@ test('a page is UTF-8 HTML with its images inlined, under the sandbox headers', 
     'content-type': 'text/html; charset=utf-8',
     'content-length': String(Buffer.byteLength(page)),
     'content-disposition': 'inline',
-    'content-security-policy': expect.stringMatching(/^sandbox; default-src 'none'/),
+    'content-security-policy': expect.stringMatching(
+      /^sandbox allow-popups allow-popups-to-escape-sandbox; default-src 'none'; img-src data:;/,
+    ),
   });
   expect(page).toContain('<title>&lt;/title&gt;&amp;</title>');
   expect(page.endsWith(`Grüße <img src="${PNG_URL}">`)).toBe(true);
@@ -51,4 +67,130 @@ test('an attached message is rendered by its URL, and what cannot be rendered is
   expect(await answer(`${url}/;SECTION=3`)).toEqual([400, 'INVALID_URL']);
   expect(await answer(url, { render: 'yes' })).toEqual([400, 'INVALID_OPTION']);
   expect(await answer(`${url}00`, { headers: { 'if-none-match': '*' } })).toEqual([404, 'MESSAGE_NOT_FOUND']);
+});
+
+/** The words of a page, and `[image]` for each of the message's own. */
+async function wordsOf(entity, options) {
+  const body = (await pageOf(entity, options)).split('</style>')[1].replace(/<img[^>]*"data:image[^>]*>/g, '[image]');
+  return body
+    .replace(/<\/?a\b[^>]*>/g, '')
+    .replace(/(?:<[^>]*>|\s)+/g, ' ')
+    .trim();
+}
+const PIXEL = '<html><body>&nbsp;<img src="https://a.test/open" width=1 height=1></body></html>';
+const INVITATION = 'Budget review When: Monday, 5 February 2024, 10:00 – 11:30 (Europe/Berlin) Where: Room 4, upstairs';
+const JOIN = 'Join at https://a.test/meet.';
+const FORWARD = 'Attached message From: ann@example.org Subject: Old news';
+const ENCRYPTED = 'This message is encrypted, and cannot be shown here.';
+const either = (...parts) => multipart('alternative', ...parts);
+const mixed = (...parts) => multipart('mixed', ...parts);
+
+test.each([
+  ['an empty HTML alternative', either(text('a'), html('')), 'a'],
+  ['a tracking pixel as the alternative', either(text('a'), html(PIXEL)), 'a &nbsp;'],
+  [
+    'hidden words as the alternative',
+    either(text('a'), html('<title>t</title><div hidden><div>b</div>c</div>')),
+    'a b c',
+  ],
+  ['words after hidden ones', either(text('a'), html('<div style="display:none">b</div>c')), 'b c'],
+  [
+    'an own image as the alternative',
+    either(text('a'), multipart('related', html('<img src=cid:a>'), image('a'))),
+    '[image]',
+  ],
+  [
+    'an invitation with empty bodies',
+    either(text('\r\n'), html('<p></p>'), calendar(MEETING)),
+    `${INVITATION} ${JOIN}`,
+  ],
+  ['a calendar alone', calendar(MEETING), `${INVITATION} ${JOIN}`],
+  [
+    'an attached calendar alone',
+    mixed(text(''), calendar(MEETING, 'PUBLISH', attached('a.ics'))),
+    `${INVITATION} ${JOIN}`,
+  ],
+  ['an invitation with words', either(text('a'), calendar(MEETING)), `${INVITATION} a`],
+  [
+    'a broken calendar',
+    part('text/calendar', 'BEGIN:VCALENDAR\r\nnonsense'),
+    'This message has no text, only attachments.',
+  ],
+  ['an inline message', mixed(text(''), forward(html('<p>inner'))), `${FORWARD} inner`],
+  ['an inline message after words', mixed(text('a'), forward(text('inner'))), `a ${FORWARD} inner`],
+  ['an attached message alone', mixed(text(''), forward(text('inner'), attached('a.eml'))), `${FORWARD} inner`],
+  ['an attached message after words', mixed(text('a'), forward(text('inner'), attached('a.eml'))), 'a'],
+  ['a message in base64', part('message/rfc822', message(text('inner'), 'Subject: Old news')), `${FORWARD} inner`],
+  [
+    'messages whose images have one ID',
+    mixed(html('<img src=cid:a>'), forward(multipart('related', html('<img src=cid:a>'), image('a')))),
+    `${FORWARD} [image]`,
+  ],
+  [
+    'PGP',
+    multipart('encrypted', part('application/pgp-encrypted', 'Version: 1'), part('application/octet-stream', 'x')),
+    ENCRYPTED,
+  ],
+  [
+    'PGP with a footer',
+    mixed(multipart('encrypted', part('application/pgp-encrypted', 'x')), text('a')),
+    `${ENCRYPTED} a`,
+  ],
+  ['S/MIME', part('application/pkcs7-mime; smime-type=enveloped-data', PNG), ENCRYPTED],
+  [
+    'winmail.dat',
+    mixed(text('\r\n'), part('application/ms-tnef', PNG, attached('winmail.dat'))),
+    'This message is packed in winmail.dat, and cannot be shown here.',
+  ],
+  ['a related photo that the HTML does not show', multipart('related', html('a'), image('b')), 'a [image]'],
+  [
+    'a photo in both alternatives',
+    either(mixed(text('a'), image('b')), multipart('related', html('c<img src=cid:d>'), image('d'))),
+    'c[image]',
+  ],
+  ['a photo alone', part('image/png', PNG), '[image]'],
+  ['a file alone', pdf(), 'This message has no text, only attachments.'],
+  [
+    'images from the web alone',
+    html('<img src="https://a.test/a">'),
+    'This message has no text, only images from the web.',
+  ],
+  ['nothing', text('\r\n'), 'This message is empty.'],
+])('the page of %s is not blank', async (_, entity, expected) => {
+  expect(await wordsOf(entity)).toBe(expected);
+});
+
+test('an invitation and an inline message with an image share the round trip of the bodies', async () => {
+  const inner = forward(multipart('related', html('inner<img src=cid:a>'), image('a')));
+  const url = await store(mixed(either(text('a'), html('b'), calendar(MEETING)), inner));
+  await suite.resolver.describe(url);
+  suite.proxy.reset();
+  expect(await (await render(url)).text()).toMatch(/Budget[^]*Old news[^]*inner<img src="data:/);
+  expect(suite.proxy.roundTrips).toBe(2);
+});
+
+test('of many or deeply nested messages the first are shown, and the page says so', async () => {
+  const nested = Array.from({ length: 6 }).reduce((inner) => mixed(text('a'), forward(inner)), text('a'));
+  for (const [entity, count] of [
+    [nested, 3],
+    [multipart('digest', ...Array(60).fill(forward(text('a')))), 50],
+  ]) {
+    const words = await wordsOf(entity);
+    expect([words.split(FORWARD).length - 1, words.includes('in full')]).toEqual([count, true]);
+  }
+});
+
+test('links that grow as they are written keep to maxBodyBytes', async () => {
+  const markup = `<base href="https://a.test/${'x'.repeat(400)}/">${'<a href=a>a</a>'.repeat(600)}`;
+  const page = await pageOf(html(markup), { maxBodyBytes: 10_000 });
+  expect([page.length < 11_000, page.includes('in full')]).toEqual([true, true]);
+});
+
+test.each([
+  [part('message/rfc822', text('a')), /^attachment; filename="message-\d+-2\.eml"$/],
+  [part('message/rfc822; name="Re: lunch"', text('a')), /^attachment; filename="Re: lunch\.eml"$/],
+  [part('message/rfc822', text('a'), 'Content-Disposition: inline; filename=A.EML'), /^inline; filename="A\.EML"$/],
+])('an attached message is served under a name that ends in .eml: %#', async (entity, disposition) => {
+  const response = await suite.resolver.fetch(`${await store(mixed(text('a'), entity))}/;SECTION=2`);
+  expect(response.headers.get('content-disposition')).toMatch(disposition);
 });

@@ -44,6 +44,10 @@ test.each([
 test.each([
   ['format=flowed', 'one \r\ntwo\r\n> a \r\n> b\r\n From\r\n-- \r\nAnn', 'one two\n> a b\nFrom\n-- \nAnn'],
   ['format=Flowed; DelSp=Yes', 'un \r\nbroken', 'unbroken'],
+  ['format=flowed', 'one \r\n\r\ntwo', 'one \ntwo'],
+  ['format=flowed; delsp=yes', 'one \r\n\r\n\r\ntwo\r\n\r\nthree', 'one\n\ntwo\n\nthree'],
+  ['format=flowed', '> one \r\n>\r\n> two', '> one \n> two'],
+  ['format=flowed', 'Bye \r\n-- \r\nAnn', 'Bye\n-- \nAnn'],
   ['format=fixed', 'one \r\ntwo', 'one \ntwo'],
 ])('text with %s keeps only the line ends that it means', async (parameters, body, text) => {
   expect((await read(part(`text/plain; ${parameters}`, body))).text).toBe(text);
@@ -53,12 +57,21 @@ test.each([
   ['<title>t</title><style>p{}</style><script>s</script><h1>Big</h1>a&nbsp;&amp; b', 'Big\n\na & b'],
   [
     '<a href="https://x.test/">here</a> <a href="https://y.test/">https://y.test/</a>',
-    'here [https://x.test/] https://y.test/',
+    'here https://x.test/ https://y.test/',
   ],
   ['<img src="cid:a" alt="Logo"><img src="https://x.test/pixel">', 'Logo'],
   ['<table><tr><td>a<td>b<tr><td>c<td>d</table>', 'a b\nc d'],
   ['<blockquote>a<br>b</blockquote><ol><li>c<li>d</ol>', '> a\n> b\n\n 1. c\n 2. d'],
   ['<body>a</body>b', 'ab'],
+  ['<span style="display:block">481516</span><span style="DISPLAY: block">10 minutes</span>', '481516\n10 minutes'],
+  ['<div style="display:flex"><b>481516</b><i>10 minutes</i></div>', '481516\n10 minutes'],
+  ['<span style="display:none">Sale</span>Hello', 'Sale\nHello'],
+  ['<span style="display:inline-block">481</span><span>516</span>', '481516'],
+  ['<figure>a<figcaption>b</figcaption></figure>c', 'a\nb\nc'],
+  [`<div>Sale${'&nbsp;&zwnj;&#8203;'.repeat(150)}</div><div>now</div>`, 'Sale\nnow'],
+  [`Sale ${'&#847;&#8199;&shy;&#xfeff; '.repeat(150)}now`, 'Sale now'],
+  ['&#1605;&#1740;&zwnj;&#1585; &#x1f469;&zwj;&#x1f4bb; &#x2764;&#xfe0f; a', 'می\u200cر 👩\u200d💻 ❤\ufe0f a'],
+  ['<a href="#top">Up</a>, <a href="mailto:a@x.test">a@x.test</a>.', 'Up, a@x.test.'],
   [`<p>${'word '.repeat(40)}</p>`, 'word '.repeat(40).trim()],
 ])('the text of %s is made from it', async (markup, text) => {
   expect((await read(html(markup))).text).toBe(text);
@@ -72,10 +85,21 @@ test.each([
   ['nested links', '<a href=x>'.repeat(5000)],
   ['huge Roman numbers', `<ol type=I start=99999><li>a</ol><ol type=I>${'<li>'.repeat(11_000)}</ol>`],
 ])('%s do not keep the text after them from being read', async (_, markup) => {
-  expect(await htmlText(`first${markup}<p>last`, Infinity, 'full')).toMatch(/^first[^]*last/);
+  expect(await htmlText(`first${markup}<p>last`, Infinity)).toMatch(/^first[^]*last/);
 });
 
 test('many lines in many quotes do not multiply', async () => {
   const markup = `${'<blockquote>'.repeat(90)}<pre>${'a\n'.repeat(100_000)}`;
-  expect((await htmlText(markup, Infinity, 'full')).length).toBeLessThan(2 * markup.length);
+  expect((await htmlText(markup, Infinity)).length).toBeLessThan(2 * markup.length);
+});
+
+test.each([
+  '<a href="@">Confirm</a>',
+  '(<a href="@">Confirm</a>).',
+  '<a href="@">@</a>.',
+  '<a href="@"><img src="button.png"></a><a href="https://b.test/">More</a>',
+  '<a href="@" style="display:block">Confirm</a>Thanks',
+])('a pattern takes the URL alone from the text of %s', async (template) => {
+  const url = 'https://a.test/c?t=7f3a';
+  expect((await read(html(template.replaceAll('@', url)))).text.match(/https:\S+/)[0]).toBe(url);
 });

@@ -83,25 +83,74 @@ const HOSTILE = {
   'stray end tags': (count) => '<b>'.repeat(count) + '</i>'.repeat(4 * count),
   'nested quotes': (count) => '<blockquote>a quoted a'.repeat(count),
   'words in nested links': (count) => '<a href=x>a a a a a a '.repeat(count),
+  'styles with images': (count) => `<style>${'a{b:image-set(url(//a/'.repeat(count)}</style>`,
+  'entities in a style': (count) => `<p style="${'url(&quot;cid:a&quot;)'.repeat(count)}">`,
+  'a long style over many children': (count) =>
+    `<p style="${'display:x;'.repeat(count)}">${'<b>a</b>'.repeat(count / 10)}`,
+  'padding and unclosed blocks': (count) => '<b style=display:block>&zwnj; '.repeat(count),
 };
+const HOSTILE_TEXT = {
+  'long words that look like links': (count) => `${'http://a.(@'.repeat(360)} `.repeat(count / 200),
+};
+
+/** 8 kB of styles, and 40 kB in all. */
+const NEWSLETTER = `<style>${'.a { color: #222 }\n'.repeat(420)}</style>${html.repeat(11)}`;
 
 export default {
   async hostile({ server, near: { port, user, password } }) {
     const resolver = createResolver({ credentials: { host, user, password } });
     const attachments = [{ cid: 'a', contentType: 'image/png', content: 'a' }];
-    for (const [name, markup] of Object.entries(HOSTILE)) {
-      const reader = async (count) => {
-        const raw = await new MailComposer({ html: `${markup(count)}<p>Ende.`, attachments }).compile().build();
-        const url = (await server.append('hostile', raw)).replace(/\/\/[^/]*/, `//${user}@${host}:${port}`);
-        return async () => (await resolver.read(url, { inlineImages: 'data' })).text.split('Ende.').length - 1;
+    const calls = {
+      Read: async (url) => (await resolver.read(url, { inlineImages: 'data' })).text,
+      Render: async (url) => (await resolver.fetch(url, { render: true, remoteImages: true })).text(),
+    };
+    for (const [name, make] of Object.entries({ ...HOSTILE, ...HOSTILE_TEXT })) {
+      const kind = name in HOSTILE ? 'html' : 'text';
+      const store = async (count) => {
+        const raw = await new MailComposer({ [kind]: `${make(count)}<p>Ende.`, attachments }).compile().build();
+        return (await server.append('hostile', raw)).replace(/\/\/[^/]*/, `//${user}@${host}:${port}`);
       };
-      const contenders = { ours: await reader(5000), 'ten times as much': await reader(50_000) };
-      const times = await race(contenders, { rounds: 3, warmUps: 1, expected: 1 });
-      report(`Read 100 kB of HTML with ${name}`, times);
-      const growth = times['ten times as much'] / times.ours;
-      target('ten times the HTML takes under 20x the time', `${round(growth)}x`, growth < 20);
+      const [small, large] = [await store(5000), await store(50_000)];
+      for (const [verb, call] of Object.entries(calls)) {
+        const reader = (url) => async () => (await call(url)).split('Ende.').length - 1;
+        const contenders = { ours: reader(small), 'ten times as much': reader(large) };
+        const times = await race(contenders, { rounds: 3, warmUps: 1, expected: 1 });
+        report(`${verb} 100 kB of ${kind === 'html' ? 'HTML' : 'text'} with ${name}`, times);
+        const growth = times['ten times as much'] / times.ours;
+        target('ten times as much takes under 20x the time', `${round(growth)}x`, growth < 20);
+      }
     }
     await resolver.close();
+  },
+
+  async previews({ server, near: { port, user, password } }) {
+    const proxy = await startProxy(port, { record: false });
+    const resolver = createResolver({ credentials: { host, user, password } });
+    const short = Object.fromEntries(Object.entries(MAILS).slice(0, -1));
+    const mails = {
+      ...short,
+      'a newsletter': { text, html: NEWSLETTER },
+      'a newsletter in HTML alone': { html: NEWSLETTER },
+    };
+    for (const [index, [name, mail]] of Object.entries(mails).entries()) {
+      const raw = await new MailComposer({ from: 'office@example.org', ...mail, newline: 'win' }).compile().build();
+      await server.bulk('alice', `previews${index}`, 50, () => raw);
+      const url = `imap://${user}@${host}:${proxy.port}/previews${index}`;
+      const page = (preview) => async () => {
+        let count = 0;
+        for await (const entry of resolver.list(url, { limit: 50, preview })) {
+          if (!preview || entry.preview.startsWith('Absatz 0')) count++;
+        }
+        return count;
+      };
+      const times = await race({ ours: page(true), 'without previews': page(false) }, { rounds: 7, expected: 50 });
+      report(`A page of 50 with previews, each ${round(raw.length / 1000)} kB, ${name}`, times);
+      proxy.reset();
+      await page(true)();
+      target('two round trips', `${proxy.roundTrips}, with ${round(proxy.bytes / 1000)} kB`, proxy.roundTrips === 2);
+    }
+    await resolver.close();
+    await proxy.stop();
   },
 
   async read({ server, near, far }) {

@@ -1,4 +1,5 @@
 export type { Envelope, MailAddress } from './mime/envelope.js';
+export type { HeaderField } from './mime/header-list.js';
 export { createResolver, type Resolver } from './create-resolver.js';
 export { imapErrorResponse } from './http/failure.js';
 export type { ImapPart } from './mime/part.js';

@@ -15,6 +15,9 @@ export const LIMITS = {
   replyLineLiterals: 50_000,
   /** What a reply may hold besides the content that was asked for. */
   replyOverheadBytes: 32 * MIB,
+  /** The heap that a reply for several messages may keep, and one message in it. The rest is asked for apart. */
+  replyHeapBytes: 16 * MIB,
+  rowHeapBytes: 2 * MIB,
   /** Lines in one reply that answer nothing, such as flag changes by other clients. */
   chatterBytes: 16 * MIB,
   matches: 2_000_000,

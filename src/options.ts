@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Logger } from 'pino';
-import type { ParseOptions } from './url/types.js';
+import type { ImapUrlInput, ParseOptions } from './url/types.js';
 
 /** An account, and the server that its secrets may go to (RFC 5092 section 10). */
 export interface Credentials {
@@ -93,6 +93,10 @@ export interface ListOptions extends ResolveOptions {
   preview?: boolean;
   /** Adds `messages` and `unseen` to each mailbox. Default: false. */
   counts?: boolean;
+  /** Adds `headers` to each message, with these of its header fields, such as `['List-Id']`. Default: none. */
+  headerFields?: readonly string[];
+  /** A message's URL. The list starts with the entry that follows it in the chosen order. Default: the first entry. */
+  after?: ImapUrlInput;
   /** Entries to skip. Default: 0. */
   offset?: number;
   /** Default: all. */

@@ -57,7 +57,7 @@ function planRequest(state: ConnectionState, access: Access, url: ImapUrl, setti
   if (request.kind === 'search') work = planSearch(state, request.program);
   else if (request.kind === 'position') work = planFetchPositions({ first: request.index, last: request.index }, []);
   else work = { steps: planFetch([request.uid], fitItems(request.items, 1, settings.maxBytes, true)) };
-  const { steps, defersWork } = planFlight(state, (url as ImapMailboxUrl).mailbox, 0, work);
+  const { steps, defersWork } = planFlight(state, { mailbox: (url as ImapMailboxUrl).mailbox, since: 0 }, work);
   return defersWork ? [...steps, ...work.steps] : steps;
 }
 

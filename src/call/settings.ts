@@ -39,6 +39,7 @@ const POOL_KEYS = ['maxConnections', 'maxTotalConnections', 'maxQueued', 'idleTi
 /** These are checked by the one call that takes each. */
 const CALL_KEYS = [
   ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'inlineImages', 'maxBodyBytes', 'remoteImages'],
+  ...['headerFields', 'after'],
   ...['method', 'headers', 'render', 'access', 'expires', 'capabilities'],
 ];
 

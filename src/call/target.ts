@@ -30,6 +30,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Where referrals have led. */
   url: Url;
   uidValidity?: number;
+  readonly isPinned: boolean;
   settings: Settings;
   readonly since = performance.now();
   jobs?: Set<Job>;
@@ -47,6 +48,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
     this.url = url;
     this.settings = settings;
     this.uidValidity = url.kind === 'server' ? undefined : url.uidValidity;
+    this.isPinned = url.kind === 'message' && url.uidValidity !== undefined;
     settings.signal?.throwIfAborted();
     checkHost(url, settings);
   }

@@ -3,6 +3,15 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { lineTooLarge } from '../wire/faults.js';
 
+const UNKNOWN_CA = /SELF_SIGNED|^UNABLE_TO_|CERT_UNTRUSTED|CERT_SIGNATURE|INVALID_CA/;
+const TLS_REMEDIES: [codes: RegExp, remedy: string][] = [
+  [/ALTNAME/, 'use a host name that the certificate is for'],
+  [/CERT_HAS_EXPIRED|CERT_NOT_YET_VALID/, "check this machine's clock, or have the server's certificate renewed"],
+  [/WRONG_VERSION_NUMBER|PACKET_LENGTH/, 'this port does not start with TLS, so use imap://, or the port for imaps://'],
+  [/PROTOCOL/, 'the server has no version of TLS that is allowed here, so have it upgraded to TLS 1.2 or later'],
+  [/CERTIFICATE_REQUIRED|BAD_CERTIFICATE|UNKNOWN_CA/, 'the server wants a client certificate that it trusts'],
+];
+
 export function connectionFailed({ dial: { host, port } }: Access, cause: unknown): ImapUrlError {
   if (cause instanceof ImapUrlError) return cause;
   const reason = (cause as NodeJS.ErrnoException).code ?? (cause as Error).message;
@@ -11,9 +20,12 @@ export function connectionFailed({ dial: { host, port } }: Access, cause: unknow
 }
 
 export function tlsFailed({ host }: Access, cause: unknown): ImapUrlError {
-  const { reason, message } = cause as Error & { reason?: string };
+  const { reason, message, code = '' } = cause as Error & { reason?: string; code?: string };
   const detail = (reason ?? message).replace(/[^ -~]+/g, ' ').slice(0, 300);
-  return new ImapUrlError('TLS_FAILED', `TLS with ${host} failed (${detail})`, { remedy: 'trustCa', cause });
+  const problem = `TLS with ${host} failed (${detail})`;
+  if (UNKNOWN_CA.test(code)) return new ImapUrlError('TLS_FAILED', problem, { remedy: 'trustCa', cause });
+  const [, remedy = 'check the port, and try again'] = TLS_REMEDIES.find(([codes]) => codes.test(code)) ?? [];
+  return new ImapUrlError('TLS_FAILED', `${problem}; ${remedy}.`, { cause });
 }
 
 export function connectionLost({ host }: Access, details: { serverText?: string; code?: string }): ImapUrlError {

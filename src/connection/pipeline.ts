@@ -14,6 +14,8 @@ export interface Reader {
   challenge?(text: string): Promise<string>;
   /** Every earlier command has ended. */
   first?(): void;
+  /** A later command has ended. */
+  overtaken?(): void;
   done?(status: Status): void;
 }
 
@@ -84,6 +86,7 @@ export class Pipeline {
     const index = this.#commands.findIndex(({ tag }) => tag === status.tag);
     const command = this.#commands[index];
     if (!command || command.lines[0]?.startsWith(`${command.tag} `)) return false;
+    for (let before = 0; before < index; before++) this.#commands[before]?.reader.overtaken?.();
     command.reader.done?.(status);
     this.#commands.splice(index, 1);
     // A literal that the server has turned down is never sent.

@@ -1,18 +1,20 @@
 import { isUtf8 } from 'node:buffer';
 import { hasCode } from '../errors.js';
-import { MAX_NUMBER } from '../limits.js';
-import type { Part } from '../mime/part.js';
+import { KIB, MAX_NUMBER } from '../limits.js';
+import { findPart, type Part } from '../mime/part.js';
 import { binaryIsExact, type Chunks, decodeTransfer, isEncoded } from '../mime/transfer-decoding.js';
 import { type Range, sectionItem, WHOLE } from '../plan/fetch.js';
 import { type BodyItem, MAX_WINDOW_BYTES, partialOf } from '../plan/request.js';
 import { isThrottle } from '../session/refusals.js';
-import { isContent } from '../url/section.js';
+import { isContent, sectionOf } from '../url/section.js';
 import type { ImapMessageUrl } from '../url/types.js';
 import { Bytes } from '../wire/bytes.js';
-import { isLastByte, readWindow } from './checked-range.js';
+import { EMPTY, isLastByte, readWindow } from './checked-range.js';
 import { sliceChunks, within } from './chunks.js';
 import type { Message } from './message.js';
 import { readWindows } from './read-ahead.js';
+
+const MAX_HEADER_BYTES = 16 * KIB;
 
 /** The bytes that a URL stands for. */
 export interface Content {
@@ -46,7 +48,31 @@ export async function messageContent(message: Message, decode: boolean): Promise
     return local;
   // BINARY takes only a part's number.
   const known = start && isEncoded(part) ? decodeTransfer(start.pieces, part) : [];
-  return { ...binaryContent(message.atSection(part.section), local, known), storedSize: part.size };
+  const binary = binaryContent(message.atSection(part.section), part, local, known);
+  return {
+    ...binary,
+    // Dovecot decodes the whole part for each window that it is asked for.
+    read: (range, firstWindow) => {
+      const isManyWindows = Math.min(range.length, part.size) > 1.5 * MAX_WINDOW_BYTES;
+      return (isEncoded(part) && range.offset === 0 && isManyWindows ? local : binary).read(range, firstWindow);
+    },
+    storedSize: part.size,
+  };
+}
+
+/**
+ * Whether a part's header names its encoding once, plainly, and as the structure does. Otherwise a server may read it by
+ * other rules for BINARY, and the part would have two contents.
+ */
+async function isPlainlyEncoded(message: Message, part: Part): Promise<boolean> {
+  const root = await message.tree();
+  const outer = part.section.replace(/\.?\d+$/, '');
+  const isBody = findPart(root, { ...sectionOf(outer), text: 'TEXT' }) === part;
+  const header = isBody ? `${outer}${outer && '.'}HEADER.FIELDS (Content-Transfer-Encoding)` : `${part.section}.MIME`;
+  const { value } = await message.fetch(sectionItem('BODY.PEEK', header, { offset: 0, length: MAX_HEADER_BYTES }));
+  if (!(value instanceof Bytes) || value.length >= MAX_HEADER_BYTES) return false;
+  const fields = [...value.byteString().matchAll(/^content-transfer-encoding\s*:(.*(?:\r?\n[ \t].*)*)/gim)];
+  return fields.length < 2 && (fields[0]?.[1] ?? '7bit').trim().toLowerCase() === part.encoding;
 }
 
 /**
@@ -77,34 +103,41 @@ function storedContent(message: Message): Content {
   const fit = (size: number | undefined): number | undefined =>
     size && Math.max(0, Math.min(size - partial.offset, partial.length));
   return {
-    read: (range, firstWindow) => windows(message, 'BODY.PEEK', within(partial, range), firstWindow),
+    read: (range, firstWindow) => windows(message, within(partial, range), firstWindow),
     guess: async () => fit(await message.sectionSize()),
     measure: async () => fit(await confirmSize(message, 'BODY.PEEK', await message.sectionSize())),
   };
 }
 
 /** Decoded by the server (RFC 3516) after the `known` start, or by `local` from the point at which the server refuses. */
-function binaryContent(message: Message, local: Content, known: Chunks): Content {
+function binaryContent(message: Message, part: Part, local: Content, known: Chunks): Content {
   // A refusal may come as a bare NO, a NIL or a BYE. If the message or the server is really gone, `local` says so.
   const rethrowUnlessRefusal = (error: unknown): undefined => {
     const codes = ['SERVER_REFUSED', 'MESSAGE_NOT_FOUND', 'PART_NOT_FOUND', 'CONNECTION_LOST'] as const;
     if (isThrottle(error) || !codes.some((code) => hasCode(error, code))) throw error;
   };
+  let agreement: Promise<boolean | undefined> | undefined;
+  /** The header shares the round trip of the first thing that is asked of BINARY. */
+  const ifAgreed = async <Result>(ask: () => Promise<Result>): Promise<Result | undefined> => {
+    agreement ??= isPlainlyEncoded(message, part).catch(rethrowUnlessRefusal);
+    const [agrees, result] = await Promise.all([agreement, ask().catch(rethrowUnlessRefusal)]);
+    return agrees ? result : undefined;
+  };
   let hint: Promise<number | undefined> | undefined;
   const guess = (): Promise<number | undefined> =>
-    (hint ??= message.number(sectionItem('BINARY.SIZE', message.section)).catch(rethrowUnlessRefusal));
+    (hint ??= ifAgreed(() => message.number(sectionItem('BINARY.SIZE', message.section))));
   return {
     async *read(range, firstWindow) {
       let offset = 0;
       const rest = (): Range => within(range, { offset, length: Infinity });
+      let isDone = false;
       async function* fromServer(): AsyncGenerator<Buffer> {
         yield* sliceChunks(known, range);
-        yield* windows(
-          message,
-          'BINARY.PEEK',
-          rest(),
-          offset > 0 ? Math.max(firstWindow, MAX_WINDOW_BYTES) : firstWindow,
-        );
+        const size = offset > 0 ? Math.max(firstWindow, MAX_WINDOW_BYTES) : firstWindow;
+        const first =
+          rest().length > 0 ? await ifAgreed(() => readWindow(message, 'BINARY.PEEK', rest(), size)) : EMPTY;
+        if (first) yield* readWindows(message, 'BINARY.PEEK', first);
+        isDone = first !== undefined;
       }
       try {
         for await (const chunk of fromServer()) {
@@ -113,16 +146,16 @@ function binaryContent(message: Message, local: Content, known: Chunks): Content
         }
       } catch (error) {
         rethrowUnlessRefusal(error);
-        yield* local.read(rest(), firstWindow);
       }
+      if (!isDone) yield* local.read(rest(), firstWindow);
     },
     guess,
     measure: async () => confirmSize(message, 'BINARY.PEEK', await guess()).catch(rethrowUnlessRefusal),
   };
 }
 
-async function* windows(message: Message, name: BodyItem, range: Range, firstWindow: number): AsyncGenerator<Buffer> {
-  if (range.length > 0) yield* readWindows(message, name, readWindow(message, name, range, firstWindow));
+async function* windows(message: Message, range: Range, firstWindow: number): AsyncGenerator<Buffer> {
+  if (range.length > 0) yield* readWindows(message, 'BODY.PEEK', readWindow(message, 'BODY.PEEK', range, firstWindow));
 }
 
 /** A server's size is only a hint. It is exact if there is one byte, and only one, from the last on. */

@@ -7,7 +7,7 @@ export type MailboxRole = (typeof ROLES)[number];
 
 /**
  * The roles that the server gives, and for each other role the mailbox whose name says so best. Only a name at the top,
- * or right under INBOX or a folder that holds no mail itself, counts: "Projects/Archive" is no account's archive.
+ * or right under INBOX or a service's own folder in brackets, counts: "Projects/Archive" is no account's archive.
  */
 export async function rolesOf(mailboxes: readonly Mailbox[]): Promise<Map<Mailbox, MailboxRole>> {
   const roles = new Map<Mailbox, MailboxRole>();
@@ -17,11 +17,10 @@ export async function rolesOf(mailboxes: readonly Mailbox[]): Promise<Map<Mailbo
   }
 
   const { specialUse } = await import('imapflow/lib/special-use.js');
-  const names = new Set(mailboxes.map(({ name }) => name));
   const guesses = mailboxes.flatMap((mailbox) => {
     const path = mailbox.delimiter ? mailbox.name.split(mailbox.delimiter) : [mailbox.name];
     const [top = '', name = top] = path;
-    if (path.length > 2 || (path.length === 2 && top !== 'INBOX' && names.has(top))) return [];
+    if (path.length > 2 || (path.length === 2 && !/^(?:INBOX|\[.+\])$/.test(top))) return [];
     const { flag, source } = specialUse(false, { flags: new Set(), name });
     const role = roleOf(flag);
     return role && !roles.has(mailbox) ? { mailbox, role, rank: 2 * path.length + Number(source !== 'name') } : [];

@@ -1,6 +1,7 @@
 import { wholeNumber } from '../call/settings.js';
 import { invalidOption } from '../errors.js';
 import type { ListOptions } from '../options.js';
+import type { ImapUrlInput } from '../url/types.js';
 
 export type SortKey = NonNullable<ListOptions['sort']>;
 
@@ -11,8 +12,11 @@ export interface ListSettings {
   sort?: SortKey;
   preview: boolean;
   counts: boolean;
+  after?: ImapUrlInput;
+  headerFields?: readonly string[];
 }
 
+const MAX_FIELDS = 100;
 const SORT_KEYS: SortKey[] = ['date', 'arrival', 'from', 'subject', 'size'];
 
 export function listSettings(options: ListOptions = {}): ListSettings {
@@ -22,7 +26,14 @@ export function listSettings(options: ListOptions = {}): ListSettings {
   for (const [name, value] of Object.entries({ preview, counts })) {
     if (typeof value !== 'boolean') invalidOption(name, 'must be true or false');
   }
+  const { after, headerFields } = options;
+  if (headerFields !== undefined && !isFieldList(headerFields)) {
+    invalidOption('headerFields', `must be a list of at most ${MAX_FIELDS} names, such as ['List-Id']`);
+  }
   return {
+    // These two are a watch's, and callers share option objects.
+    after: after === 'now' || after === 'start' ? undefined : after,
+    headerFields: headerFields?.length ? headerFields : undefined,
     newest: order === 'newest',
     offset: wholeNumber('offset', offset, 0),
     limit: wholeNumber('limit', limit, 0),
@@ -30,4 +41,10 @@ export function listSettings(options: ListOptions = {}): ListSettings {
     preview,
     counts,
   };
+}
+
+/** RFC 5322 section 3.6.8 */
+function isFieldList(names: unknown): boolean {
+  const isName = (name: unknown): boolean => typeof name === 'string' && /^[!-9;-~]{1,100}$/.test(name);
+  return Array.isArray(names) && names.length <= MAX_FIELDS && names.every(isName);
 }

@@ -3,25 +3,25 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { search, sortMatches } from '../session/search.js';
 import type { ImapMailboxUrl } from '../url/types.js';
+import { fetchRows } from './rows.js';
 import type { SortKey } from './settings.js';
-import { fetchRows, summarize, type Summary } from './summaries.js';
+import { summarize, type Summary } from './summaries.js';
 
 const PAGE = 1000;
-/** Subjects that agree this far count as equal, which bounds the work that a hostile one can cause. */
-const MAX_SUBJECT_LENGTH = 500;
+/** Texts that agree this far count as equal, which bounds the work that a hostile one can cause. */
+const MAX_LENGTH = 500;
 
 /** What RFC 5256 section 3 sorts by. */
 const VALUES: Record<SortKey, (summary: Summary) => number | string> = {
   date: ({ envelope, internalDate }) => (envelope.date ?? internalDate).getTime(),
   arrival: ({ internalDate }) => internalDate.getTime(),
-  from: ({ envelope }) => fold(envelope.from?.[0]?.address.replace(/@[^@]*$/, '') ?? ''),
+  from: ({ envelope }) => fold(envelope.from?.[0]?.address.slice(0, MAX_LENGTH).replace(/@[^@]*$/, '') ?? ''),
   subject: ({ envelope }) => fold(baseSubject(envelope.subject ?? '')),
   size: ({ size }) => size,
 };
 
 /** The UIDs of a mailbox or a search, ascending by `key`, and by UID where that is equal. */
-export async function sortedUids(target: Target<ImapMailboxUrl>, key: SortKey): Promise<Uint32Array> {
-  const program = target.url.search;
+export async function sortedUids(target: Target<ImapMailboxUrl>, key: SortKey, program?: string): Promise<Uint32Array> {
   const { sorted, uids } = await target.inMailbox(async (mailbox) => {
     const byServer = await sortMatches(mailbox, key.toUpperCase(), program);
     return { sorted: byServer !== undefined, uids: byServer ?? (await search(mailbox, program)) };
@@ -35,8 +35,8 @@ export async function sortedUids(target: Target<ImapMailboxUrl>, key: SortKey): 
   const entries: { uid: number; value: number | string }[] = [];
   for (let start = 0; start < uids.length; start += PAGE) {
     const page = [...uids.subarray(start, start + PAGE)];
-    for (const summary of await summarize(target, page, await fetchRows(target, page))) {
-      entries.push({ uid: summary.uid, value: VALUES[key](summary) });
+    for await (const run of summarize(target, page, await fetchRows(target, page))) {
+      for (const summary of run) entries.push({ uid: summary.uid, value: VALUES[key](summary) });
     }
   }
   return Uint32Array.from(
@@ -52,7 +52,7 @@ function fold(text: string): string {
 
 /** A subject without the marks of replies, forwards and mailing lists (RFC 5256 section 2.1). */
 function baseSubject(subject: string): string {
-  let base = subject.slice(0, MAX_SUBJECT_LENGTH).replace(/\s+/g, ' ');
+  let base = subject.slice(0, MAX_LENGTH).replace(/\s+/g, ' ');
   for (let before; base !== before;) {
     before = base;
     base = base.trim().replace(/\(fwd\)$/i, '');

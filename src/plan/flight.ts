@@ -1,5 +1,6 @@
 import { planSelect } from './mailbox.js';
-import { type ConnectionState, offers } from './state.js';
+import { costOf } from './opening-cost.js';
+import type { ConnectionState } from './state.js';
 import { type Step, step } from './step.js';
 
 /** Commands that go out together, in one round trip (RFC 3501 section 5.5). */
@@ -19,29 +20,37 @@ export interface Work {
   usesPositions?: boolean;
 }
 
-/** From this many messages on, opening a Maildir takes several times as long as a fetch. */
-const LARGE_MAILBOX = 1000;
-
-/**
- * Whether NOOP is to check the open mailbox, in place of EXAMINE.
- *
- * It is check enough only on a server that tracks the changes to its mailboxes, as CONDSTORE (RFC 7162) requires. Others
- * go on serving from a mailbox that is gone, or from its successor. And it is used only where it saves much: when a
- * client goes on in a dbox mailbox that was made anew, Dovecot 2.3 discards the index of the new one.
- */
-export function checksByNoop(state: ConnectionState): boolean {
-  return offers(state, 'CONDSTORE') && (state.selection?.exists ?? 0) >= LARGE_MAILBOX;
+/** The mailbox that some work is for. */
+export interface MailboxNeed {
+  mailbox: string;
+  /** It must answer as it would on a connection made at this time or later. */
+  since: number;
+  /** With any other, the work fails as stale. */
+  uidValidity?: number;
+  /** Whether the work only fetches by URLs that have a UIDVALIDITY, and so can never be given another message. */
+  isPinned?: boolean;
+  /** Whether the work starts far into a message. A server finds the place again by reading all that is before it. */
+  isDeep?: boolean;
 }
 
-/** The flight for work in a mailbox, which must answer as it would on a connection made at `since`. */
-export function planFlight(state: ConnectionState, mailbox: string, since: number, work: Work): Flight {
+/**
+ * The flight for work in a mailbox. Every call opens its mailbox again, but for a pinned fetch from a costly one. Where
+ * the server states its times, so that a slow opening would be known, every later flight of the call does so too.
+ */
+export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work): Flight {
   const { steps, usesPositions } = work;
+  const { mailbox, since, isPinned, isDeep } = need;
   const open = state.selection?.mailbox === mailbox ? state.selection : undefined;
-  if (open && open.checkedAt >= since) return { steps: [...steps] };
-  if (open && checksByNoop(state)) {
+  const cost = open && costOf(state);
+  const opensAlways = open && state.costs && !state.waitsForOpening && !cost && !isDeep;
+  if (open && !opensAlways && open.openedAt >= since) return { steps: [...steps] };
+  if (open && isPinned && cost === 'costly') {
+    if (open.checkedAt >= since) return { steps: [...steps] };
     const check = step('NOOP');
-    return { check, steps: usesPositions ? [...steps, check] : [check, ...steps] };
+    return { check, steps: [check, ...steps] };
   }
   const opening = planSelect(state, mailbox);
-  return usesPositions ? { opening, steps: [opening], defersWork: true } : { opening, steps: [opening, ...steps] };
+  // Positions behind an opening are those of the mailbox as it was opened, which the caller compares with what it knew.
+  const defersWork = state.waitsForOpening || (usesPositions && !(open && state.costs));
+  return defersWork ? { opening, steps: [opening], defersWork } : { opening, steps: [opening, ...steps] };
 }

@@ -29,7 +29,7 @@ export function planStatus(state: ConnectionState, mailbox: string): Step {
   return step('STATUS', [mailboxWord(state, mailbox), COUNTS], state);
 }
 
-/** Lists one mailbox. The pattern ends before the first character that a server might spell in a way of its own. */
+/** Lists one mailbox. The pattern ends before the first character that a server might spell or compose in its own way. */
 export function planListOne(state: ConnectionState, mailbox: string): Step {
-  return step('LIST', ['""', astring(mailbox.replace(/(?:&|[^ -~]).*/s, '*'))], state);
+  return step('LIST', ['""', astring(mailbox.replace(/(?:&|[ -~]?\p{Mark}|[^ -~]).*/su, '*'))], state);
 }

@@ -1,4 +1,5 @@
 import { ImapUrlError } from '../errors.js';
+import { MAX_NUMBER } from '../limits.js';
 import { parseSearch, type SearchToken, startsWith } from '../url/search.js';
 import { LONE_SURROGATE, NON_ASCII, textToBytes } from '../url/utf8.js';
 import type { Work } from './flight.js';
@@ -7,16 +8,34 @@ import { quote, step, type Word } from './step.js';
 
 const TAKES_A_VALUE = /^(?:UID|LARGER|SMALLER|OLDER|YOUNGER|MODSEQ|SUBJECT|BODY|TEXT|FROM|TO|B?CC)$/i;
 
-/** UID SEARCH. With `below`, only for lower UIDs than that; with `counts`, for their number alone (RFC 4731). */
-export function planSearch(state: ConnectionState, search = 'ALL', below?: number, counts = false): Work {
+/** UIDs from `first` to `last`, which may be Infinity. */
+export interface UidRange {
+  first: number;
+  last: number;
+}
+
+export const ALL_UIDS: UidRange = { first: 1, last: Infinity };
+
+/** An open range also names the last message, whatever its UID, so the caller has to leave that out (RFC 3501 section 6.4.8). */
+export function rangeSet({ first, last }: UidRange): string {
+  return `${first}:${last >= MAX_NUMBER ? '*' : last}`;
+}
+
+/** UID SEARCH. With `counts`, for the number of matches alone (RFC 4731). */
+export function planSearch(state: ConnectionState, search = 'ALL', range = ALL_UIDS, counts = false): Work {
   const { charset, keys, usesPositions } = searchWords(search);
   const words = [
     ...(counts ? ['RETURN (COUNT)'] : []),
     ...charset,
-    ...(below ? ['UID', `1:${below - 1}`] : []),
+    ...(range.first > 1 || range.last < MAX_NUMBER ? ['UID', rangeSet(range)] : []),
     ...keys,
   ];
   return { steps: [step('UID SEARCH', words, state)], usesPositions };
+}
+
+/** For a server whose search leaves messages out. */
+export function planEveryUid(): Work {
+  return { steps: [step('UID FETCH', ['1:*', 'UID'])] };
 }
 
 /** RFC 5256 */

@@ -13,10 +13,25 @@ export interface Selection {
   /** How often the server has told of new mail, of changed flags or of expunges, and how often of the last. */
   changes: number;
   expunges: number;
+  /** The messages that have come since it was opened. */
+  arrivals: number;
   /** Whether something unusual was seen, after which no later call relies on it. */
   doubtful: boolean;
   /** Whether the server has told of another UIDVALIDITY. */
   replaced?: boolean;
+}
+
+/** The shortest milliseconds that a server has stated, and of how many. */
+export interface Least {
+  time: number;
+  samples: number;
+}
+
+export interface OpeningCost {
+  uidValidity?: number;
+  opening: Least;
+  /** Of the first content fetched after an opening. */
+  content: Least;
 }
 
 /** What the planner knows of a connection. */
@@ -31,11 +46,15 @@ export interface ConnectionState {
   authenticated: boolean;
   refusesInitialResponse?: boolean;
   refusesExamine?: boolean;
+  /** Whether the server runs a command before the opening in front of it has ended. */
+  waitsForOpening?: boolean;
   /** Whether ID was sent. */
   identified?: boolean;
   /** How the server has listed the mailboxes whose names it does not spell as RFC 3501 says, by name. */
   spellings?: Map<string, string>;
   selection?: Selection;
+  /** By mailbox. Absent unless the server states how long its work takes. */
+  costs?: Map<string, OpeningCost>;
   /** The UIDs of the pages that were last listed, oldest first. They are only ever a guess. */
   pages?: Map<string, number[]>;
 }

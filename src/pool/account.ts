@@ -1,5 +1,5 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
-import { isThrottle } from '../session/refusals.js';
+import { InUse, isThrottle } from '../session/refusals.js';
 import { Alarm } from '../waiting.js';
 import { Admission } from './admission.js';
 import { Batch, type BatchResult } from './batch.js';
@@ -185,6 +185,7 @@ export class Account implements QueueOwner {
   #learn(queue: JobQueue, connection: PooledConnection, { ending, error, again }: BatchResult): void {
     if (isThrottle(error)) return this.#throttle(error, again);
     if (hasCode(error, 'AUTH_FAILED')) return this.#loginFailed(queue, connection, error, again);
+    if (error instanceof InUse) return this.#standBack(connection, error, again);
     if (ending === 'served' || ending === 'aborted') {
       this.#progressAt = performance.now();
       this.pool.capacity.progress();
@@ -199,6 +200,14 @@ export class Account implements QueueOwner {
       const givesUp = this.health.lost(connection.session.hasServed, othersServe, this.#connections.size);
       if (givesUp) this.#loginFailed(queue, connection, error, again);
     }
+  }
+
+  /** Where one of our own connections may be what holds a mailbox, the account goes on with one fewer. */
+  #standBack(connection: PooledConnection, error: InUse, taken: Job[]): void {
+    const isAlone = ![...this.#connections].some((other) => other !== connection && other.isLoggedIn);
+    if (isAlone) return taken.forEach((job) => job.reject(error));
+    connection.close();
+    this.health.learnLimit(this.#connections.size);
   }
 
   /** With `only`, the account's other routes go on. */
@@ -231,7 +240,7 @@ export class Account implements QueueOwner {
     this.#connections.delete(connection);
     queue.connections.delete(connection);
     this.pool.capacity.remove(connection);
-    if (connection.isLoggedIn && hasCode(failure, 'CLOSED')) this.health.closed();
+    if (connection.isLoggedIn && (hasCode(failure, 'CLOSED') || hasCode(failure, 'TOO_LARGE'))) this.health.closed();
     this.#changed(queue);
   }
 

@@ -1,7 +1,7 @@
 import { hasCode, ImapUrlError } from '../errors.js';
 import { MIB } from '../limits.js';
 import { MailboxSession } from '../session/mailbox-session.js';
-import { isThrottle } from '../session/refusals.js';
+import { InUse, isThrottle } from '../session/refusals.js';
 import type { Session } from '../session/session.js';
 import { Watchdog } from '../waiting.js';
 import { FetchBatch } from './fetch-batch.js';
@@ -16,14 +16,17 @@ const MAX_SILENCE = 10_000;
 /** A reply that nobody wants any more is read to its end within these bounds, since that is cheaper than a login. */
 const DRAIN = { bytes: 16 * MIB, silence: 1000, time: 5000 };
 
+/** Up to here, a server finds its place in a message again at little cost. Further on, the cost grows as the square. */
+const DEEP_OFFSET = 8 * MIB;
+
 export interface BatchResult {
   /** The jobs to run again. */
   again: Job[];
   /** What ended the batch early. */
   error?: unknown;
   /**
-   * What it says of the connection: it `served` a job or lives on; it was closed because every job was `aborted`, or
-   * because one `stalled`; it was `dead` already while idle; or it was `lost` at work.
+   * What it says of the connection: it `served` a job or lives on; it was closed because we `aborted` the work, or
+   * because a job `stalled`; it was `dead` already while idle; or it was `lost` at work.
    */
   ending: 'served' | 'aborted' | 'stalled' | 'dead' | 'lost';
 }
@@ -87,6 +90,7 @@ export class Batch implements Stage {
     } catch (error) {
       let ending: BatchResult['ending'] = 'lost';
       if (this.#served || !connection.failure) ending = 'served';
+      else if (hasCode(error, 'TOO_LARGE')) ending = 'aborted';
       else if (hasCode(error, 'CLOSED'))
         ending = this.jobs.every(({ abandoned }) => abandoned === 'abort') ? 'aborted' : 'stalled';
       else if (reused && hasCode(error, 'CONNECTION_LOST') && connection.linesReceived === linesBefore) ending = 'dead';
@@ -115,15 +119,17 @@ export class Batch implements Stage {
     const open = this.#session.state.selection?.uidValidity;
     let { uidValidity } = (this.jobs[0] as Job).visit;
     let since = -Infinity;
-    let doubts = false;
+    let [doubts, isPinned, isDeep] = [false, true, true];
     for (const job of this.jobs) {
       const { visit } = job;
       if (visit.uidValidity !== uidValidity) uidValidity = undefined;
       since = Math.max(since, job.since);
+      isPinned &&= visit.isPinned && isFetch(job);
+      isDeep &&= isFetch(job) && (job.work.item.range?.offset ?? 0) > DEEP_OFFSET;
       // A job that comes again may have been failed by a mailbox that is gone, and this connection may have it open too.
       doubts ||= job.setbacks + job.sharedSetbacks > 0 || (visit.uidValidity ?? open) !== open;
     }
-    const mailbox = new MailboxSession(this.#session, { mailbox: name, since, uidValidity });
+    const mailbox = new MailboxSession(this.#session, { mailbox: name, since, uidValidity, isPinned, isDeep });
     if (doubts) mailbox.doubt();
     return mailbox;
   }
@@ -142,7 +148,7 @@ export class Batch implements Stage {
 
   #fail(error: unknown, wasDead: boolean, isShared: boolean): void {
     // The account decides on these, since they hold for the jobs that wait as well.
-    if (hasCode(error, 'AUTH_FAILED') || isThrottle(error)) return;
+    if (hasCode(error, 'AUTH_FAILED') || isThrottle(error) || error instanceof InUse) return;
     const ofConnection = error === this.#session.connection.failure;
     const lost = hasCode(error, 'CONNECTION_LOST') || hasCode(error, 'CLOSED');
     for (const job of this.#left()) {

@@ -60,7 +60,8 @@ export class FetchBatch {
     const reply = (this.#reply = new FetchReply(uids, [...items.values()]));
     // Bytes never change, but those of an expunged message may still be served (RFC 2180 section 4.1).
     const survives = (expunges: boolean): boolean => !expunges && !items.has('FLAGS') && reply.rows.size === uids.size;
-    return Object.assign(reply, { contentBytes, spareBytes, survives });
+    const readsContent = [...items.values()].some(({ range }) => range);
+    return Object.assign(reply, { contentBytes, spareBytes, survives, readsContent });
   }
 
   async #explain(jobs: Job<Fetch>[]): Promise<void> {

@@ -108,7 +108,7 @@ export class Health {
   lost(hadServed: boolean, othersServe: boolean, remaining: number): boolean {
     // Some servers let one connection too many log in, and turn it away at its first command.
     if (!hadServed && othersServe) {
-      this.#learnLimit(remaining);
+      this.learnLimit(remaining);
       return false;
     }
     this.isStuck = true;
@@ -160,7 +160,7 @@ export class Health {
       return false;
     }
     if (remaining.ofRoute > 0 || (turnedAway && remaining.ofAccount > 0)) {
-      this.#learnLimit(remaining.ofAccount);
+      this.learnLimit(remaining.ofAccount);
       return false;
     }
     // A server that locks an account says so in place of "wrong password".
@@ -174,7 +174,7 @@ export class Health {
     this.#refusals.set(route, { until: now + (error ? REFUSAL_MEMORY : LIMIT_MEMORY), error });
   }
 
-  #learnLimit(count: number): void {
+  learnLimit(count: number): void {
     this.#limit = { count, until: performance.now() + LIMIT_MEMORY };
   }
 

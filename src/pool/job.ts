@@ -19,6 +19,8 @@ export interface Visit {
   readonly since: number;
   /** The first that the call has seen, or its URL's. */
   uidValidity?: number;
+  /** Whether its URL is a message's, with a UIDVALIDITY. */
+  readonly isPinned: boolean;
   /** Its unsettled jobs, kept only for a call that may end before they do. */
   jobs?: Set<Job>;
 }

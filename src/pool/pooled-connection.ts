@@ -1,5 +1,5 @@
 import { LIMITS } from '../limits.js';
-import { checksByNoop } from '../plan/flight.js';
+import { costOf } from '../plan/opening-cost.js';
 import { logIn } from '../session/login.js';
 import { MailboxSession } from '../session/mailbox-session.js';
 import { type Logger, Session } from '../session/session.js';
@@ -64,8 +64,9 @@ export class PooledConnection {
 
   /** Whether it is working for this visit alone, and more of that could go out behind it now. */
   canPipeline(visit: Visit, mailbox: string): boolean {
-    const works = [...this.batches].some(({ jobs }) => jobs.length === 1 && jobs[0]?.visit === visit);
-    return works && !this.isExpired && this.session.state.selection?.mailbox === mailbox;
+    const isOwn = ({ jobs: [job, other] }: Batch): boolean =>
+      !other && job?.visit === visit && job.work.mailbox === mailbox;
+    return [...this.batches].some(isOwn) && !this.isExpired && !this.session.state.waitsForOpening;
   }
 
   rest(): void {
@@ -84,12 +85,12 @@ export class PooledConnection {
     return Math.min((this.idleSince as number) + this.idleTimeout, this.dialledAt + LIMITS.loginLifetime);
   }
 
-  /** Opening a large mailbox takes long, so that is done between calls, before one would have to. */
+  /** A costly mailbox is opened again between calls, before one would have to. */
   get #renewsAt(): number {
     const { state } = this.session;
     const idleSince = this.idleSince as number;
     const isOld = idleSince - (state.selection?.openedAt ?? Infinity) > LIMITS.selectionLifetime / 2;
-    return isOld && checksByNoop(state) ? idleSince + LULL : Infinity;
+    return isOld && costOf(state) === 'costly' ? idleSince + LULL : Infinity;
   }
 
   #checkIdle(): void {

@@ -1,10 +1,11 @@
 import { hasCode } from '../errors.js';
+import { LIMITS } from '../limits.js';
 import { type FetchItem, planFetch, planFetchPositions, type Positions, replyKey } from '../plan/fetch.js';
 import type { Work } from '../plan/flight.js';
 import type { Step } from '../plan/step.js';
 import { malformed } from '../wire/faults.js';
 import type { Data, Status } from '../wire/lines.js';
-import { numberOf, type Token } from '../wire/tokens.js';
+import { numberOf, type Token, weigh } from '../wire/tokens.js';
 import type { Query } from './mailbox-session.js';
 import { stoppedAt } from './refusals.js';
 
@@ -30,12 +31,13 @@ export class FetchReply implements Query {
   refusal?: Status;
   /** Whether the server stopped at its limit of messages. */
   limited = false;
-  /** Whether a line could not be read, and was passed over. */
+  /** Whether a line could not be read or kept, and was passed over. */
   damaged = false;
   readonly #messages: ReadonlySet<number> | Positions;
   readonly #keys: ReadonlySet<string>;
   /** A message's items may come in several lines, of which only one has the UID (RFC 2683 section 3.4.4). */
   #previous?: { number: number | undefined; row: Row };
+  #weight = 0;
   #lastName = '';
   #lastKey = '';
 
@@ -89,6 +91,10 @@ export class FetchReply implements Query {
     const at = pairs.findIndex((name, index) => index % 2 === 0 && isName(name, 'UID'));
     const uid = at < 0 ? undefined : numberOf(pairs[at + 1]);
     if (!this.#isWanted(number, uid)) return false;
+    if (!this.#hasRoomFor(pairs)) {
+      this.#previous = undefined;
+      return (this.damaged = true);
+    }
 
     const rowsBefore = this.rows.size;
     const continued = this.#previous?.number === number ? this.#previous?.row : undefined;
@@ -111,6 +117,17 @@ export class FetchReply implements Query {
       if (this.#keys.has(key) && !row.get(key)?.length) row.set(key, pairs[index + 1] as Token);
     }
     return row.has('UID') && (row.size > known || (this.#keys.size === 0 && this.rows.size > rowsBefore));
+  }
+
+  /** A few bytes of a reply can take a hundred times as many in memory. One message alone is bounded by its line. */
+  #hasRoomFor(pairs: Token[]): boolean {
+    const messages = this.#messages;
+    if (!('first' in messages) && messages.size === 1) return true;
+    let weight = 0;
+    for (const value of pairs) if (Array.isArray(value)) weight += weigh(value);
+    if (weight > Math.min(LIMITS.rowHeapBytes, LIMITS.replyHeapBytes - this.#weight)) return false;
+    this.#weight += weight;
+    return true;
   }
 
   #isWanted(number = 0, uid: number | undefined): boolean {

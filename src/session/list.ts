@@ -17,6 +17,9 @@ export interface Mailbox {
   attributes: string[];
 }
 
+/** More than there are kinds of them. */
+const MAX_ATTRIBUTES = 32;
+
 /** The mailboxes that a URL can open, in the server's order. */
 export async function listMailboxes(
   session: Session,
@@ -36,6 +39,7 @@ export class ListReply implements Reader {
   readonly mailboxes = new Map<string, Mailbox>();
   /** The names that came in the usual spelling. */
   readonly #usual = new Set<string>();
+  #attributes = 0;
 
   constructor(private readonly session: Session) {}
 
@@ -72,6 +76,12 @@ export class ListReply implements Reader {
     if (Math.max(this.mailboxes.size, state.spellings?.size ?? 0) >= LIMITS.mailboxes) {
       throw new ImapUrlError('TOO_LARGE', `The server lists more than the limit of ${LIMITS.mailboxes} mailboxes.`);
     }
+    if ((this.#attributes += attributes.length) > 5 * LIMITS.mailboxes) {
+      throw new ImapUrlError(
+        'TOO_LARGE',
+        `The server lists more than the limit of ${5 * LIMITS.mailboxes} attributes.`,
+      );
+    }
     this.mailboxes.set(name, { name, delimiter, attributes });
     if (isUsual) {
       this.#usual.add(name);
@@ -90,7 +100,9 @@ function fieldsOf(line: Data): Omit<Mailbox, 'name'> & { written: string } {
   const isCutShort = typeof name === 'string' && next !== undefined && !Array.isArray(listOf(next)[1]);
   const unquoted = isCutShort ? /^ *\([^)]*\) +(?:NIL|"[^"]*"|"\\"") +(.*\S)/i.exec(line.rest())?.[1] : undefined;
   return {
-    attributes: listOf(flags).flatMap((flag) => textOf(flag) ?? []),
+    attributes: listOf(flags)
+      .slice(0, MAX_ATTRIBUTES)
+      .flatMap((flag) => textOf(flag) ?? []),
     delimiter: textOf(delimiter) || null,
     written: unquoted ?? (name === null ? 'NIL' : (rawOf(name) ?? '')),
   };

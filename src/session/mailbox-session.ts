@@ -1,27 +1,23 @@
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
-import { type Flight, planFlight, type Work } from '../plan/flight.js';
+import { type Flight, type MailboxNeed, planFlight, type Work } from '../plan/flight.js';
 import { planSelect } from '../plan/mailbox.js';
+import { noteCost, statedTime } from '../plan/opening-cost.js';
 import type { Selection } from '../plan/state.js';
+import type { Step } from '../plan/step.js';
 import type { Status } from '../wire/lines.js';
+import { says } from './refusals.js';
 import { mendOpening } from './refused-opening.js';
 import { Opening, staleUrl } from './selection.js';
 import type { Session } from './session.js';
-
-/** The mailbox that some work is for. */
-export interface MailboxNeed {
-  mailbox: string;
-  /** It must answer as it would on a connection made at this time or later. */
-  since: number;
-  /** With any other, the work fails as stale. */
-  uidValidity?: number;
-}
 
 /** Work, with the reader of its reply. */
 export interface Query extends Work, Reader {
   /** Whether the reply stands although the mailbox was changing, as by expunges. Default: no. */
   survives?(expunges: boolean): boolean;
+  /** Whether it asks for a message's stored bytes. */
+  readsContent?: boolean;
 }
 
 /** Queries that share a flight. Each line must be for one of them by what it says. */
@@ -39,11 +35,14 @@ const MAX_FLIGHTS = 8;
 /** How long a call that goes on, such as a stream, relies on a check of its mailbox. */
 export const CHECK_LIFETIME = 1000;
 const CHECK: Reader = { contentBytes: 0 };
+const NO_MAILBOX_OPEN =
+  /\b(?:this|wrong|invalid|current) state|\bno (?:mailbox|folder) (?:is )?selected|\bnot selected/i;
 
 /** A session's work in one mailbox. It opens or checks the mailbox in the round trip of the work itself. */
 export class MailboxSession {
   /** Where the last reply came from, once that is certain. After a failure, what had arrived is good only with it. */
   selection?: Selection;
+  #refusedOpenings = 0;
 
   constructor(
     readonly session: Session,
@@ -69,14 +68,14 @@ export class MailboxSession {
   /** Runs a query until its reply can be trusted. `make` gives a new one for each try, from the number of messages. */
   async ask<Asked extends Query>(make: (exists: number) => Asked): Promise<Asked> {
     const { state } = this.session;
-    const { mailbox, since } = this.need;
+    const { mailbox } = this.need;
     if (this.session.renewal) await this.session.renewal;
     for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
       this.#dropIfOutdated();
       const query = make(state.selection?.mailbox === mailbox ? state.selection.exists : 0);
-      if (await this.#fly(planFlight(state, mailbox, since, query), query)) return query;
+      if (await this.#fly(planFlight(state, this.need, query), query)) return query;
     }
-    throw new ImapUrlError('STALE_URL', "The mailbox's UIDVALIDITY keeps changing; list the mailbox again.");
+    throw new ImapUrlError('STALE_URL', 'The mailbox keeps changing while it is read; list it again.');
   }
 
   /** Opens or checks the mailbox, for no other work. */
@@ -88,7 +87,7 @@ export class MailboxSession {
   /** Whether the next flight will open the mailbox. */
   get mustOpen(): boolean {
     this.#dropIfOutdated();
-    return planFlight(this.session.state, this.need.mailbox, this.need.since, { steps: [] }).opening !== undefined;
+    return planFlight(this.session.state, this.need, { steps: [] }).opening !== undefined;
   }
 
   #dropIfOutdated(): void {
@@ -99,10 +98,23 @@ export class MailboxSession {
     const expired = open.openedAt < Math.min(since, performance.now() - LIMITS.selectionLifetime);
     const stale = staleUrl(open, uidValidity);
     if (stale && open.openedAt >= since && !open.replaced) throw stale;
-    if (!expired && !stale && this.#isSound(open)) return;
+    if (expired || stale || !this.#isSound(open)) this.#drop(open);
+  }
+
+  #drop(selection: Selection): void {
+    const { state } = this.session;
     // What it might still tell goes unheard, so work that is under way cannot rely on it either.
-    open.doubtful = true;
-    state.selection = undefined;
+    selection.doubtful = true;
+    if (state.selection === selection) state.selection = undefined;
+    this.selection = undefined;
+  }
+
+  /** Whether the server ran the work beside the opening, and not after it. */
+  #cameTooSoon({ wasOvertaken }: Opening, steps: Step[], statuses: Status[]): boolean {
+    const { connection } = this.session;
+    const isEarly = ({ result, text }: Status): boolean =>
+      result !== 'OK' && says(connection.words(text), steps, NO_MAILBOX_OPEN);
+    return steps.length > 1 && (wasOvertaken || statuses.some(isEarly));
   }
 
   /** Says whether the query's reply stands. */
@@ -125,7 +137,21 @@ export class MailboxSession {
     }
     const [first] = statuses;
     if (open && first && first.result !== 'OK') {
-      await mendOpening(session, need.mailbox, open, first);
+      await mendOpening(session, need.mailbox, open, first, this.#refusedOpenings++ === 0);
+      return false;
+    }
+    if (opening && this.#cameTooSoon(opening, steps, statuses)) {
+      session.state.waitsForOpening = true;
+      return false;
+    }
+    if (opening) {
+      const content = query.readsContent && statuses[1]?.result === 'OK' ? statedTime(statuses[1].text) : undefined;
+      noteCost(session.state, selection, statedTime(first?.text ?? ''), content);
+    }
+    if (statuses.some(({ code }) => code === 'EXPUNGEISSUED')) {
+      // The reply has placeholders for what is gone (RFC 2180 section 4.1.3). A new opening leaves that out.
+      this.#confirm(selection);
+      this.#drop(selection);
       return false;
     }
     if (statuses.some(({ result }) => result !== 'OK')) selection.doubtful = true;

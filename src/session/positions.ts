@@ -27,13 +27,18 @@ async function rowsAt(
   choose: ChoosePositions,
   items: readonly FetchItem[],
 ): Promise<Map<number, Row> | undefined> {
-  let count = 0;
-  const { rows, refusal } = await mailbox.ask((exists) => {
-    const positions = choose(exists);
-    count = Math.max(0, positions.last - positions.first + 1);
-    return new FetchReply(count > MAX_FETCHED ? NONE : positions, items);
-  });
-  return !refusal && rows.size === count ? rows : undefined;
+  for (let tries = 0; tries < 2; tries++) {
+    let [count, assumed] = [0, 0];
+    const { rows, refusal } = await mailbox.ask((exists) => {
+      const positions = choose((assumed = exists));
+      count = Math.max(0, positions.last - positions.first + 1);
+      return new FetchReply(count > MAX_FETCHED ? NONE : positions, items);
+    });
+    const { exists, arrivals, expunges } = mailbox.selection as Selection;
+    const isAsAssumed = assumed === exists || assumed === exists - arrivals + expunges;
+    if (isAsAssumed) return !refusal && rows.size === count ? rows : undefined;
+  }
+  return undefined;
 }
 
 /**

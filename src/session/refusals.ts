@@ -64,3 +64,6 @@ export function isThrottle(error: unknown): error is ImapUrlError & { retryAfter
 export function stoppedAt({ code, codeData }: Status): number | undefined {
   return code === 'MESSAGELIMIT' ? Number(/^\d+ +(\d{1,10})\b/.exec(codeData)?.[1] ?? 0) : undefined;
 }
+
+/** A refusal to open a mailbox that another connection has open (RFC 2683 section 3.1.1). */
+export class InUse extends ImapUrlError {}

@@ -5,11 +5,12 @@ import { offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Status } from '../wire/lines.js';
 import { ListReply } from './list.js';
-import { isServerTrouble, referralIn, says } from './refusals.js';
+import { InUse, isServerTrouble, referralIn, says } from './refusals.js';
 import type { Session } from './session.js';
 
 const UNKNOWN_COMMAND =
   /(?:unknown|unrecognized|invalid) command|unsupported|not (?:supported|implemented|recognized)/i;
+const NO_SUCH_MAILBOX = /n[o']t exist|no such|not found/i;
 /** Names that some servers spell in a way of their own. */
 const HAS_OTHER_SPELLINGS = /&|[^ -~]/;
 
@@ -17,7 +18,13 @@ const HAS_OTHER_SPELLINGS = /&|[^ -~]/;
  * Finds out why a mailbox did not open. Returns if something has changed that makes another try worthwhile, and else
  * throws. A backend deletes its copy of a mailbox that is not found, so that takes a response code, or a LIST without it.
  */
-export async function mendOpening(session: Session, mailbox: string, sent: Step, status: Status): Promise<void> {
+export async function mendOpening(
+  session: Session,
+  mailbox: string,
+  sent: Step,
+  status: Status,
+  isFirst: boolean,
+): Promise<void> {
   const { state } = session;
   const name = JSON.stringify(mailbox);
   const refused = (): ImapUrlError => session.refusal(status, 'SERVER_REFUSED', `The server refused to open ${name}.`);
@@ -27,6 +34,10 @@ export async function mendOpening(session: Session, mailbox: string, sent: Step,
   const triedSelect = state.refusesExamine;
   state.refusesExamine = false;
 
+  if (status.code === 'INUSE') {
+    const serverText = session.connection.words(status.text);
+    throw new InUse('SERVER_REFUSED', `Another client is using ${name}; try again later.`, { serverText });
+  }
   if (isServerTrouble(status)) throw refused();
   if (referral || (status.code === 'NONEXISTENT' && !HAS_OTHER_SPELLINGS.test(mailbox))) {
     throw session.refusal(status, 'MAILBOX_NOT_FOUND', missing, { referral });
@@ -42,8 +53,21 @@ export async function mendOpening(session: Session, mailbox: string, sent: Step,
   if (statuses.at(-1)?.result !== 'OK') throw refused();
   // A server that ignores case lists a name as it has it.
   const isThere = reply.mailboxes.has(mailbox) || (reply.mailboxes.size > 0 && !/[*%]/.test(listing.step.text));
+  const twin = isThere
+    ? undefined
+    : [...reply.mailboxes.keys()].find((each) => each.normalize() === mailbox.normalize());
+  if (twin) {
+    const problem = `There is no mailbox ${name}, but one that looks the same in another Unicode form; write its name as`;
+    throw session.refusal(
+      status,
+      'MAILBOX_NOT_FOUND',
+      `${problem} /${encodeURI(twin).replace(/[#?;]/g, encodeURIComponent)} in the URL.`,
+    );
+  }
   if (!isThere) throw session.refusal(status, 'MAILBOX_NOT_FOUND', missing);
 
+  // It was made between the refusal and the list.
+  if (isFirst && (status.code === 'NONEXISTENT' || says(status.text, [sent], NO_SUCH_MAILBOX))) return;
   state.refusesExamine = !triedSelect && (status.result === 'BAD' || says(status.text, [sent], UNKNOWN_COMMAND));
   if (spelling !== spellingOf(state, mailbox)) state.refusesExamine = false;
   else if (!identifies && !state.refusesExamine) throw refused();

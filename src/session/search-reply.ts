@@ -8,7 +8,7 @@ import { numberOf } from '../wire/tokens.js';
 import type { Query } from './mailbox-session.js';
 import { stoppedAt } from './refusals.js';
 
-/** Collects a reply to UID SEARCH or UID SORT. The server may send no SEARCH line, several, or ESEARCH. */
+/** Collects a reply to UID SEARCH, UID SORT, or a FETCH of UIDs. The server may send no SEARCH line, several, or ESEARCH. */
 export class SearchReply implements Query {
   readonly steps: readonly Step[];
   readonly usesPositions?: boolean;
@@ -22,6 +22,7 @@ export class SearchReply implements Query {
   constructor(
     { steps, usesPositions }: Work,
     private readonly room = LIMITS.matches as number,
+    private readonly isFetch = false,
   ) {
     this.steps = steps;
     this.usesPositions = usesPositions;
@@ -33,6 +34,8 @@ export class SearchReply implements Query {
     // A search for MODSEQ adds "(MODSEQ n)" to the line (RFC 7162 section 3.1.5).
     if (line.name === 'SEARCH' || line.name === 'SORT')
       addUids(this.uids, line.rest().split('(', 1)[0] ?? '', this.room);
+    if (line.name === 'FETCH' && this.isFetch)
+      addUids(this.uids, /\bUID (\d+)/i.exec(line.rest())?.[1] ?? '', this.room);
     if (line.name === 'ESEARCH') this.#readExtended(line);
     return this.uids.length > known;
   }

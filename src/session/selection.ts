@@ -10,13 +10,24 @@ export class Opening implements Reader {
   readonly contentBytes = 0;
   readonly selection: Selection;
   succeeded = false;
+  /** Whether a later command has ended first, and so has run in another mailbox or in none. */
+  wasOvertaken = false;
 
   constructor(
     private readonly state: ConnectionState,
     mailbox: string,
   ) {
     const now = performance.now();
-    this.selection = { mailbox, openedAt: now, checkedAt: now, exists: 0, changes: 0, expunges: 0, doubtful: false };
+    this.selection = {
+      mailbox,
+      openedAt: now,
+      checkedAt: now,
+      exists: 0,
+      changes: 0,
+      expunges: 0,
+      arrivals: 0,
+      doubtful: false,
+    };
   }
 
   /** Even where a failed EXAMINE leaves the last mailbox open, nothing that comes from it is wanted. */
@@ -32,6 +43,10 @@ export class Opening implements Reader {
       if (line.code === 'UIDNEXT') this.selection.uidNext = value;
     }
     return false;
+  }
+
+  overtaken(): void {
+    this.wasOvertaken = true;
   }
 
   done(status: Status): void {
@@ -54,6 +69,7 @@ export function noteChange(selection: Selection, line: Data | Status): void {
     // Cyrus tells of a deleted mailbox by expunging all of it. VANISHED stands for any number of messages.
     if (selection.exists === 0 || line.name === 'VANISHED') selection.doubtful = true;
   } else if (line.name === 'EXISTS' && line.number !== selection.exists) {
+    selection.arrivals += Math.max(0, (line.number ?? 0) - selection.exists);
     selection.exists = line.number ?? 0;
     selection.changes++;
   } else if (line.name === 'FETCH') {

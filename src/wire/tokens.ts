@@ -15,6 +15,8 @@ const AFTER_LITERAL = /[ ()]|$|NIL[ )]|UID \d|FLAGS \(/iy;
 const SECTION_START = /(?:BODY|BINARY)(?:\.SIZE|\.PEEK)?\[/iy;
 const SECTION_END_BEFORE_NIL = /\](?:<\d+>)?(?=NIL[ )])/iy;
 
+const [LIST_WEIGHT, ITEM_WEIGHT] = [180, 70];
+
 /**
  * Reads the data of an untagged reply from `start` on. `line` is a byte string from which the literals' bytes have
  * been taken. imapflow's own parser is not used here, because it decodes quoted strings as UTF-8, which changes bytes,
@@ -143,4 +145,14 @@ export function numberOf(token: Token | undefined): number | undefined {
 
 export function listOf(token: Token | undefined): Token[] {
   return Array.isArray(token) ? token : [];
+}
+
+/** About how many bytes of the heap some tokens take, besides their text. */
+export function weigh(tokens: Token[]): number {
+  let weight = 0;
+  const lists = [tokens];
+  for (let list; (list = lists.pop()); weight += LIST_WEIGHT + list.length * ITEM_WEIGHT) {
+    for (const token of list) if (Array.isArray(token)) lists.push(token);
+  }
+  return weight;
 }

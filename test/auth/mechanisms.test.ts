@@ -141,7 +141,11 @@ describe('over TLS', () => {
   });
 
   test('TLS to a cleartext port is TLS_FAILED', async () => {
-    await failure(suite.resolver.resolve(suite.server.url.replace('imap', 'imaps')), 'TLS_FAILED', /check the port/);
+    await failure(
+      suite.resolver.resolve(suite.server.url.replace('imap', 'imaps')),
+      'TLS_FAILED',
+      /does not start with TLS, so use imap:/,
+    );
   });
 
   test('EXTERNAL logs in with a client certificate, where the caller allows it', async () => {

@@ -23,8 +23,8 @@ beforeAll(async () => {
 afterAll(() => sandbox.remove());
 
 /** A server with implicit TLS that greets with what `greeting(socket)` gives, and hangs up. Gives its port. */
-async function tlsServer(greeting) {
-  const server = createServer({ ...identity, requestCert: true, rejectUnauthorized: false }, (socket) =>
+async function tlsServer(greeting, options) {
+  const server = createServer({ ...identity, requestCert: true, rejectUnauthorized: false, ...options }, (socket) =>
     socket.on('error', () => {}).end(`${greeting(socket)}\r\n`),
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -49,4 +49,19 @@ test.each(['auto', 'never'])('a referral from an imaps:// URL needs TLS too, wit
   const port = await tlsServer(() => `* BYE [REFERRAL ${cleartext.url}/] Elsewhere`);
   await failure(cleartext.resolver.resolve(`imaps://alice@127.0.0.1:${port}/`), 'TLS_REQUIRED', /not offer STARTTLS/);
   expect([cleartext.connections, cleartext.commands]).toEqual([1, []]);
+});
+
+test.each([
+  [
+    'only TLS 1.1',
+    { minVersion: 'TLSv1', maxVersion: 'TLSv1.1', ciphers: 'DEFAULT@SECLEVEL=0' },
+    {},
+    /upgraded to TLS 1.2/,
+  ],
+  ["another host's certificate", {}, { servername: 'other.example' }, /host name that the certificate is for/],
+  ['an unknown CA', {}, { ca: undefined }, /trust its CA/],
+])('a server with %s gets the remedy that fits', async (_, options, tls, remedy) => {
+  const port = await tlsServer(() => '* BYE Reached', options);
+  const { resolve } = testResolver({ tls: { ca: identity.cert, ...tls } });
+  await failure(resolve(`imaps://127.0.0.1:${port}/`), 'TLS_FAILED', remedy);
 });

@@ -148,3 +148,18 @@ test.each([
   const error = await failure(() => createResolver({ proxy }), 'INVALID_OPTION', /proxy (must be socks5|.*255 bytes)/);
   expect(inspect(error)).not.toContain('2468');
 });
+
+test.each([
+  ['an interim response first', 'HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\n\r\n'],
+  ['fields that give a length', 'HTTP/1.1 200 OK\r\nContent-Length: 5\r\nTransfer-Encoding: chunked\r\n\r\n'],
+  ['bare line feeds', 'HTTP/1.0 200 OK\n\n'],
+])('an HTTP proxy that answers with %s gives its tunnel', async (_, answer) => {
+  const proxy = await scriptedProxy('http', () => `${answer}${GREETING}\r\n`);
+  await resolve('imap://mail.example/', { proxy: proxy.url });
+  expect(proxy.tunnelled).toContain('LIST');
+});
+
+test('an HTTP proxy whose interim responses never end is given up', async () => {
+  const proxy = await scriptedProxy('http', () => 'HTTP/1.1 100 Continue\r\n\r\n'.repeat(1000));
+  await failure(resolve('imap://mail.example/', { proxy: proxy.url }), 'CONNECTION_FAILED', /too long/);
+});

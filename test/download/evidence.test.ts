@@ -29,7 +29,7 @@ const REFUSALS = [
 
 function refusing(section, refuse) {
   return scripted((line, peer) => {
-    if (line.startsWith('UID SEARCH')) return ['* SEARCH 5', '$ OK'];
+    if (line.startsWith('UID SEARCH')) return ['* SEARCH 3 4 5', '$ OK'];
     return line.includes(`[${section}]`) ? refuse(peer) : rangeReply(line, 'Hello');
   });
 }

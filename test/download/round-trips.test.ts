@@ -3,7 +3,6 @@ import { attachmentMessage, fixture, plainMessage } from '../support/messages.js
 import { readAll, toArray, useServer } from '../support/suite.js';
 
 const suite = useServer({ fixtures: false });
-/** A large mailbox is checked by NOOP, and a small one by EXAMINE. */
 const SIZES = { large: 1000, small: 120 };
 const ATTACHMENT = attachmentMessage(2_000_000);
 const SMALL = attachmentMessage(255 * 1024);
@@ -88,26 +87,16 @@ describe.each(Object.entries(SIZES))('on a warm connection with a %s mailbox', (
       1,
       async ({ resolve }) => (await resolve(at('other/;UID=1'))).equals(plainMessage('other')),
     ],
-  ])('%s takes %i', async (name, roundTrips, isRight) => {
+  ])('%s takes %i', async (_, roundTrips, isRight) => {
     await suite.resolver.resolve(mail('/;UID=5'));
     suite.proxy.reset();
     expect(await isRight(suite.resolver)).toBe(true);
     expect([suite.proxy.roundTrips, suite.proxy.connections]).toEqual([roundTrips, 0]);
-    expect(suite.proxy.wire().includes('EXAMINE')).toBe(box === 'small' || name.includes('another mailbox'));
+    expect(suite.proxy.commands()[0]).toMatch(/^EXAMINE/);
   });
 });
 
 describe('on a warm connection', () => {
-  test('a command that names positions never follows the check', async () => {
-    await suite.resolver.resolve(at('large/;UID=5'));
-    suite.proxy.reset();
-    for (const search of ['1:3', 'UID%201:3']) await suite.resolver.resolve(at(`large?${search}`));
-    await uids(at('large'), { limit: 1 });
-    expect(suite.proxy.commands().map((command) => command.replace(/ \(.*/, ''))).toEqual([
-      ...['UID SEARCH 1:3', 'NOOP', 'NOOP', 'UID SEARCH UID 1:3', 'FETCH 1:1', 'NOOP'],
-    ]);
-  });
-
   test('going back to a page takes one round trip, with new mail too, and two if older mail has moved up', async () => {
     const { name, url } = await suite.mailbox(['a', 'b', 'c'].map((subject) => plainMessage(subject)));
     const revisit = async () => {

@@ -1,7 +1,9 @@
 // Runs this folder's tests, and then the core suite against each of the other servers.
 import { spawnSync } from 'node:child_process';
 
-const CORE = ['test/auth', 'test/http', 'test/mime', 'test/pool', 'test/read', 'test/resolver'];
+const CORE = ['auth', 'call', 'change', 'download', 'http', 'lists', 'mime', 'pool', 'read', 'watch'].map(
+  (name) => `test/${name}/`,
+);
 
 for (const [server, folders] of [
   ['dovecot', ['test/interop']],

@@ -110,7 +110,7 @@ describe.each([
   });
 
   test('a folder that the server gives no role gets it from its name, once', async () => {
-    const names = ['Gesendet', 'Trash', 'Projects', 'Projects/Archive', 'Deleted Items'];
+    const names = ['Gesendet', 'Trash', 'Projects', 'Projects/Archive', 'Clients/Junk', 'Deleted Items'];
     const admin = await suite.server.admin();
     for (const name of names) await admin.mailboxCreate(name);
     const roles = Object.fromEntries(

@@ -94,9 +94,13 @@ describe.each([{}, { limit: 50 }])('with %j', (options) => {
 
 test('a date that is none leaves a valid one', async () => {
   const { resolver, url } = await scripted((line) => {
+    if (line.startsWith('EXAMINE')) return ['* 1 EXISTS', '$ OK'];
     if (line.includes('SEARCH')) return ['* SEARCH 1', '$ OK'];
+    const item = line.includes('ENVELOPE')
+      ? `ENVELOPE ${envelope('"a"')}`
+      : `${/BODY\S*\[.*\]/.exec(line)?.[0].replace('.PEEK', '')} ""`;
     return line.includes('FETCH')
-      ? [`* 1 FETCH (UID 1 FLAGS NIL INTERNALDATE "" RFC822.SIZE -1 ENVELOPE ${envelope('"a"')})`, '$ OK']
+      ? [`* 1 FETCH (UID 1 FLAGS NIL INTERNALDATE "" RFC822.SIZE -1 ${item})`, '$ OK']
       : undefined;
   });
   expect(await toArray(resolver.list(`${url}/INBOX`))).toMatchObject([

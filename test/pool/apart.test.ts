@@ -41,7 +41,7 @@ test('a call that needs TLS does not get the open connection that has none', asy
   const server = await scripted((line) => (line.startsWith('LIST') ? ['$ OK Listed'] : undefined));
   await server.resolve('/');
   await failure(server.resolve('/', { starttls: 'required' }), 'TLS_REQUIRED', /not offer STARTTLS/);
-  await failure(server.resolver.resolve(server.url.replace('imap', 'imaps')), 'TLS_FAILED', /check the port/);
+  await failure(server.resolver.resolve(server.url.replace('imap', 'imaps')), 'TLS_FAILED', /does not start with TLS/);
 });
 
 test('every kind of result has memory of its own', async () => {

@@ -1,3 +1,4 @@
+import { seeded } from '../support/seeded.js';
 import { readAll, toArray } from '../support/suite.js';
 import { EXPIRED, LARGE_UID, messageOf, subjectOf, throttle, usualReply } from './mail-server.js';
 import { HOUR, login, outcome, run, SECOND, silence, simulate, sleep, times, url } from './simulation.js';
@@ -47,18 +48,9 @@ const FAULTS = {
   },
 };
 
-function generator(seed) {
-  let state = seed;
-  const below = (count) => {
-    state = (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) + 0x9e3779b9) >>> 0;
-    return Math.floor((state / 2 ** 32) * count);
-  };
-  return { below, pick: (choices) => choices[below(choices.length)] };
-}
-
 /** Makes up a pool, servers and callers from a seed, runs them, and gives all that happened. */
 export async function play(seed) {
-  const { below, pick } = generator(seed);
+  const { below, pick } = seeded(seed);
   const limits = {
     maxConnections: 1 + below(4),
     maxTotalConnections: 1 + below(8),

@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { failure, useServer } from '../support/suite.js';
 
@@ -42,50 +42,6 @@ describe('a reused connection answers as a new one would, after another client',
     const [stale, current] = [suite.resolver.resolve(urls[0]), suite.resolver.resolve(`${url}/;UID=2`)];
     await failure(stale, 'STALE_URL');
     expect(await current).toEqual(plainMessage('new'));
-  });
-});
-
-describe('a large open mailbox', () => {
-  const message = () => `${suite.server.url}/large/;UID=20`;
-  beforeAll(() => suite.server.bulk('alice', 'large', 1000, () => plainMessage('a')));
-  const examines = () => suite.proxy.commands().filter((command) => command.startsWith('EXAMINE')).length;
-
-  /** Opens one, and gives the function that moves the clock on and makes a call. */
-  async function opened() {
-    const now = performance.now.bind(performance);
-    let ahead = 0;
-    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + ahead);
-    onTestFinished(() => clock.mockRestore());
-    // Timers do not follow this clock, so the one for an idle connection is put out of the way.
-    const { resolve } = suite.resolverWith({ idleTimeout: Infinity });
-    await resolve(message());
-    suite.proxy.reset();
-    return (seconds) => ((ahead += 1000 * seconds), resolve(message()));
-  }
-
-  test('is opened again once it is a minute old, in the round trip of the call', async () => {
-    await (
-      await opened()
-    )(61);
-    expect([examines(), suite.proxy.roundTrips]).toEqual([1, 1]);
-  });
-
-  test('is opened again between calls before that, so that no call pays for it', async () => {
-    const callAfter = await opened();
-    await callAfter(31);
-    expect(examines()).toBe(0);
-    await vi.waitFor(() => expect(examines()).toBe(1), 10_000);
-    await callAfter(31);
-    expect(suite.proxy.commands().slice(-3)).toEqual(['EXAMINE large', 'NOOP', 'UID FETCH 20 BODY.PEEK[]']);
-  });
-
-  test('is opened again for each call on a server that does not track changes', async () => {
-    suite.proxy.tamper = (chunk, { client }) =>
-      client.write(chunk.toString('latin1').replaceAll(' CONDSTORE', ''), 'latin1');
-    await (
-      await opened()
-    )(0);
-    expect([examines(), suite.proxy.roundTrips]).toEqual([1, 1]);
   });
 });
 

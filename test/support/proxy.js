@@ -24,7 +24,7 @@ export async function listen(onConnection, port = 0) {
 /**
  * A proxy to a server on loopback that records what clients send. `proxy.tamper(chunk, link)`, if set, takes over
  * the passing on of the server's bytes; `link` is `{ client, upstream, index, received }`, where `received` counts
- * the server's earlier bytes.
+ * the server's earlier bytes. `proxy.intercept(chunk, link)`, which may be async, does the same for the client's bytes.
  */
 export async function startProxy(targetPort, { record = true } = {}) {
   let wires = [];
@@ -38,7 +38,8 @@ export async function startProxy(targetPort, { record = true } = {}) {
       if (record) wires.push(chunk.toString('latin1'));
       if (link.answered) proxy.roundTrips++;
       link.answered = false;
-      upstream.write(chunk);
+      if (proxy.intercept) inTurn(proxy.intercept, chunk, link);
+      else upstream.write(chunk);
     });
     upstream.on('data', (chunk) => {
       proxy.bytes += chunk.length;
@@ -67,7 +68,12 @@ export async function startProxy(targetPort, { record = true } = {}) {
     commands: () => [...wires.join('').matchAll(/^[0-9A-F]{1,6} (?!LOGOUT)(.*)\r$/gm)].map((match) => match[1]),
     reset() {
       wires = [];
-      Object.assign(proxy, { connections: 0, mostOpen: links.size, roundTrips: 0, bytes: 0, tamper: undefined });
+      Object.assign(proxy, { connections: 0, mostOpen: links.size, roundTrips: 0, bytes: 0 });
+      proxy.tamper = proxy.intercept = undefined;
     },
   });
+}
+
+function inTurn(intercept, chunk, link) {
+  link.turn = Promise.resolve(link.turn).then(() => intercept(chunk, link));
 }

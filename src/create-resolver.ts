@@ -2,6 +2,10 @@ import type { Readable } from 'node:stream';
 import { openTarget } from './call/open.js';
 import { resolverSettings } from './call/settings.js';
 import type { Target } from './call/target.js';
+import { append } from './change/append.js';
+import { createMailbox, deleteMailbox, renameMailbox } from './change/mailboxes.js';
+import { MessageChanges } from './change/messages.js';
+import type { AppendOptions, DeleteMailboxOptions, FlagOptions, MessageInput } from './change/options.js';
 import { describe } from './download/describe.js';
 import { resolve } from './download/resolve.js';
 import { stream } from './download/stream.js';
@@ -20,17 +24,43 @@ import { revoke, sign } from './sign.js';
 import type { ImapUrlInput } from './url/types.js';
 import { attempt } from './waiting.js';
 
-/** A pool of connections with default options. Each call is as the function of the same name, such as `resolveImapUrl`. */
+/** A pool of connections with default options. */
 export interface Resolver extends AsyncDisposable {
+  /** As `resolveImapUrl`. */
   resolve: (url: ImapUrlInput, options?: ResolveOptions) => Promise<Buffer>;
+  /** As `streamImapUrl`. */
   stream: (url: ImapUrlInput, options?: ResolveOptions) => Readable;
+  /** As `listImapUrl`. */
   list: (url: ImapUrlInput, options?: ListOptions) => AsyncGenerator<MailboxEntry | MessageEntry, void, undefined>;
+  /** As `countImapUrl`. */
   count: (url: ImapUrlInput, options?: ResolveOptions) => Promise<number>;
+  /** As `readImapUrl`. */
   read: (url: ImapUrlInput, options?: ReadOptions) => Promise<ImapMessage>;
+  /** As `describeImapUrl`. */
   describe: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapPart>;
+  /** As `fetchImapUrl`. */
   fetch: (url: ImapUrlInput, options?: FetchOptions) => Promise<Response>;
+  /** As `signImapUrl`. */
   sign: (url: ImapUrlInput, options: SignOptions) => Promise<string>;
+  /** As `revokeImapUrls`. */
   revoke: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `flagImapUrl`. */
+  flag: (url: ImapUrlInput, options?: FlagOptions) => Promise<string[]>;
+  /** As `moveImapUrl`. */
+  move: (url: ImapUrlInput, mailboxUrl: ImapUrlInput, options?: ResolveOptions) => Promise<string | undefined>;
+  /** As `copyImapUrl`. */
+  copy: (url: ImapUrlInput, mailboxUrl: ImapUrlInput, options?: ResolveOptions) => Promise<string | undefined>;
+  /** As `deleteImapUrl`. */
+  delete: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `appendImapUrl`. */
+  append: (mailboxUrl: ImapUrlInput, message: MessageInput, options?: AppendOptions) => Promise<string | undefined>;
+  /** As `createImapMailbox`. */
+  createMailbox: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `renameImapMailbox`. */
+  renameMailbox: (url: ImapUrlInput, toUrl: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `deleteImapMailbox`. */
+  deleteMailbox: (url: ImapUrlInput, options?: DeleteMailboxOptions) => Promise<void>;
+  /** How many connections it has, and how many requests wait. */
   stats: () => ResolverStats;
   /**
    * Refuses new calls, lets the promises already given settle, and closes every connection. A stream, list or
@@ -43,6 +73,7 @@ export interface Resolver extends AsyncDisposable {
 export function createResolver(defaults?: ResolverOptions): Resolver {
   const { settings, limits } = resolverSettings(defaults);
   const context = { pool: new Pool(limits), defaults: settings };
+  const changes = new MessageChanges();
   let pending = 0;
   let closing: Promise<void> | undefined;
   let drained: (() => void) | undefined;
@@ -80,6 +111,14 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     fetch: (url, options) => track(() => fetch(() => open(url, options), options, settings.logger, finderFor(options))),
     sign: (url, options) => track(() => sign(open(url, options), options)),
     revoke: (url, options) => track(() => revoke(open(url, options))),
+    flag: (url, options) => track(() => changes.flag(open(url, options), options)),
+    move: (url, to, options) => track(() => changes.transfer(open(url, options), to, true)),
+    copy: (url, to, options) => track(() => changes.transfer(open(url, options), to, false)),
+    delete: (url, options) => track(() => changes.delete(open(url, options))),
+    append: (url, message, options) => track(() => append(() => open(url, options), message, options)),
+    createMailbox: (url, options) => track(() => createMailbox(open(url, options))),
+    renameMailbox: (url, to, options) => track(() => renameMailbox(open(url, options), to)),
+    deleteMailbox: (url, options) => track(() => deleteMailbox(open(url, options), options)),
     stats: () => context.pool.stats(),
     close,
     [Symbol.asyncDispose]: close,

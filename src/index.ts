@@ -1,5 +1,6 @@
 export type { Envelope, MailAddress } from './mime/envelope.js';
 export type { HeaderField } from './mime/header-list.js';
+export type { AppendOptions, DeleteMailboxOptions, FlagOptions } from './change/options.js';
 export { createResolver, type Resolver } from './create-resolver.js';
 export { imapErrorResponse } from './http/failure.js';
 export type { ImapPart } from './mime/part.js';
@@ -23,11 +24,19 @@ export type { MailboxEntry } from './lists/mailboxes.js';
 export type { MessageEntry } from './lists/messages.js';
 export { planImapUrl } from './plan-url.js';
 export {
+  appendImapUrl,
+  copyImapUrl,
   countImapUrl,
+  createImapMailbox,
+  deleteImapMailbox,
+  deleteImapUrl,
   describeImapUrl,
   fetchImapUrl,
+  flagImapUrl,
   listImapUrl,
+  moveImapUrl,
   readImapUrl,
+  renameImapMailbox,
   resolveImapUrl,
   revokeImapUrls,
   signImapUrl,

@@ -31,3 +31,27 @@ export const signImapUrl: Resolver['sign'] = shared.sign;
 
 /** Revokes every signed URL of a mailbox, or, given a server URL, of the user. */
 export const revokeImapUrls: Resolver['revoke'] = shared.revoke;
+
+/** Sets and clears flags of a message, and gives its flags afterwards. The URL needs its UIDVALIDITY. */
+export const flagImapUrl: Resolver['flag'] = shared.flag;
+
+/** Moves a message to a mailbox, which may be another account's. Gives its new URL, where the server tells it. */
+export const moveImapUrl: Resolver['move'] = shared.move;
+
+/** Copies a message to a mailbox, which may be another account's. Gives the copy's URL, where the server tells it. */
+export const copyImapUrl: Resolver['copy'] = shared.copy;
+
+/** Deletes one message for good, and no other. To put it in the trash, move it there. */
+export const deleteImapUrl: Resolver['delete'] = shared.delete;
+
+/** Stores a new message in a mailbox. Gives its URL, where the server tells it. */
+export const appendImapUrl: Resolver['append'] = shared.append;
+
+/** Creates a mailbox and subscribes to it. One that exists is no error. */
+export const createImapMailbox: Resolver['createMailbox'] = shared.createMailbox;
+
+/** Renames a mailbox, with those under it. INBOX is refused, and so is a name that is taken. */
+export const renameImapMailbox: Resolver['renameMailbox'] = shared.renameMailbox;
+
+/** Deletes a mailbox. One that holds mail goes only with `withMessages: true`, and INBOX is refused. */
+export const deleteImapMailbox: Resolver['deleteMailbox'] = shared.deleteMailbox;

@@ -23,6 +23,7 @@ const LAYERS = [
     'download',
     'sign',
     'plan-url',
+    'change',
     'lists',
     'read',
   ],

@@ -39,7 +39,7 @@ const POOL_KEYS = ['maxConnections', 'maxTotalConnections', 'maxQueued', 'idleTi
 /** These are checked by the one call that takes each. */
 const CALL_KEYS = [
   ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'inlineImages', 'maxBodyBytes', 'remoteImages'],
-  ...['headerFields', 'after'],
+  ...['headerFields', 'after', 'interval', 'add', 'remove', 'flags', 'date', 'size', 'withMessages'],
   ...['method', 'headers', 'render', 'access', 'expires', 'capabilities'],
 ];
 

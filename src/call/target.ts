@@ -4,7 +4,7 @@ import { hasCode } from '../errors.js';
 import type { Credentials } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
-import type { Fetch, Fetched, Job, Task, Visit } from '../pool/job.js';
+import type { AnyWork, Change, Fetched, Job, Visit } from '../pool/job.js';
 import type { Pool } from '../pool/pool.js';
 import type { Route } from '../pool/route.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
@@ -17,7 +17,7 @@ import { followReferral } from './referrals.js';
 import type { Settings } from './settings.js';
 
 /** Work for the mailbox that the URL names at the time, which a referral may change. */
-type WorkFor = (mailbox: string) => Fetch | Task;
+type WorkFor = (mailbox: string) => AnyWork;
 
 /** Nobody gets to see it. */
 const ENDED = new Error('The call has ended.');
@@ -90,6 +90,15 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
 
   onServer<Result>(run: (session: Session) => Promise<Result>): Promise<Result> {
     return this.#submit(() => ({ run })) as Promise<Result>;
+  }
+
+  change<Result>(workFor: (mailbox: string) => Change): Promise<Result> {
+    return this.#submit(workFor) as Promise<Result>;
+  }
+
+  /** A line to another URL, with the same options. */
+  beside<Other extends ImapUrl>(url: Other): Target<Other> {
+    return new Target(this.#pool, url, this.settings);
   }
 
   /** Waits for a connection only if the call's last one has not told. */

@@ -102,6 +102,17 @@ export class Connection {
     return Promise.all(statuses);
   }
 
+  /** Has all that `start` sends at once go out in one write. */
+  together<Result>(start: () => Result): Result {
+    const socket = this.#socket;
+    socket?.cork();
+    try {
+      return start();
+    } finally {
+      socket?.uncork();
+    }
+  }
+
   /** Runs STARTTLS, and the handshake if the server agrees. */
   startTls(): Promise<Status> {
     return this.#shakeHands('starttls', () => (this.#client as Client).startTls());
@@ -203,7 +214,13 @@ export class Connection {
   #continue(text: string): void {
     if (this.#pipeline.resume()) return this.#write(this.#pipeline.takeLines());
     const command = this.#pipeline.first;
-    const answer = command?.reader.challenge?.(text) ?? malformed('it asks for more of a command that has no more');
+    const upload = (bytes: Uint8Array): Promise<void> =>
+      new Promise((resolve, reject) => {
+        if (this.failure) throw this.failure;
+        this.#socket?.write(bytes, (error) => (error ? reject(error) : resolve(this.meter.progress())));
+      });
+    const answer =
+      command?.reader.challenge?.(text, upload) ?? malformed('it asks for more of a command that has no more');
     answer.then(
       (line) => this.#guard(() => this.#pipeline.first === command && this.#write([line])),
       (error) => this.#fail(error),

@@ -10,8 +10,8 @@ export interface Reader {
   barrier?: boolean;
   /** Says whether the line told something new that was asked for. If not, the next command's reader gets it. */
   untagged?(line: Data | Status): boolean;
-  /** Answers a SASL challenge with the next line. */
-  challenge?(text: string): Promise<string>;
+  /** Answers a request for more, such as a SASL challenge, with the next line. It may `upload` the start of that first. */
+  challenge?(text: string, upload: (bytes: Uint8Array) => Promise<void>): Promise<string>;
   /** Every earlier command has ended. */
   first?(): void;
   /** A later command has ended. */
@@ -42,7 +42,7 @@ export class Pipeline {
     return new Set(this.#commands.map(({ reader }) => reader));
   }
 
-  /** The command that a challenge is for. A login has the connection to itself. */
+  /** The command that a challenge is for. A login or an upload has the connection to itself. */
   get first(): PendingCommand | undefined {
     return this.#commands[0];
   }

@@ -1,6 +1,7 @@
 import type { Target } from '../call/target.js';
 import { ImapUrlError } from '../errors.js';
 import { findPart, findThunderbirdPart, type Part } from '../mime/part.js';
+import { readSize } from '../mime/summary.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
 import type { Request } from '../plan/request.js';
 import type { Fetched } from '../pool/job.js';
@@ -9,7 +10,7 @@ import { uidsAt } from '../session/positions.js';
 import { existing } from '../session/search.js';
 import { isContent, type Section, sectionOf } from '../url/section.js';
 import type { ImapMailboxUrl, ImapMessageUrl } from '../url/types.js';
-import { numberOf, type Token } from '../wire/tokens.js';
+import type { Token } from '../wire/tokens.js';
 
 /** A message, or a section of one, named by UID. */
 export class Message<Url extends ImapMailboxUrl | ImapMessageUrl = ImapMessageUrl> {
@@ -89,7 +90,7 @@ export class Message<Url extends ImapMailboxUrl | ImapMessageUrl = ImapMessageUr
   }
 
   async number(item: FetchItem): Promise<number | undefined> {
-    return numberOf((await this.fetch(item)).value);
+    return readSize((await this.fetch(item)).value);
   }
 
   noPart(name = this.section): never {

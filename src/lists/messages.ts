@@ -1,8 +1,6 @@
 import { uidAfter } from '../call/cursor.js';
 import type { Target } from '../call/target.js';
 import { messageUrlPrefix } from '../call/urls.js';
-import type { FetchItem } from '../plan/fetch.js';
-import type { ConnectionState } from '../plan/state.js';
 import type { Row } from '../session/fetch.js';
 import type { ImapMailboxUrl } from '../url/types.js';
 import { chooseUids, positionsOf } from './choose.js';
@@ -28,10 +26,7 @@ export async function* messagePages(
   const { newest, offset, limit, sort, preview, headerFields } = settings;
   const after = settings.after === undefined ? undefined : uidAfter(target, settings.after);
   const fields = headerFields && fieldsItem(headerFields);
-  const extras = (state: ConnectionState): FetchItem[] => [
-    ...(preview ? previewItems(state) : []),
-    ...(fields ? [fields] : []),
-  ];
+  const extras = [...(preview ? previewItems() : []), ...(fields ? [fields] : [])];
   async function* entries(uids: number[], rows: Map<number, Row>): AsyncGenerator<MessageEntry[], void> {
     for await (const summaries of summarize(target, uids, rows, fields)) {
       const present = summaries.map(({ uid }) => uid);

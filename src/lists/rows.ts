@@ -3,7 +3,6 @@
 import type { Target } from '../call/target.js';
 import { hasCode, type ImapUrlError } from '../errors.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
-import type { ConnectionState } from '../plan/state.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { type Page, pageRows } from '../session/positions.js';
@@ -16,15 +15,13 @@ interface Attempt {
 }
 
 export const BASICS = ['FLAGS', 'INTERNALDATE', 'RFC822.SIZE'].map(simpleItem);
-
-/** The items to fetch besides a summary's own. */
-type Extras = (state: ConnectionState) => FetchItem[];
+const SUMMARY = [...BASICS, simpleItem('ENVELOPE')];
 
 /** The rows of a page that is given by position. Undefined unless that goes without a hitch. */
-export function fetchPageAt(target: Target, page: Page, extras?: Extras): Promise<Map<number, Row> | undefined> {
+export function fetchPageAt(target: Target, page: Page, extras: FetchItem[]): Promise<Map<number, Row> | undefined> {
   let tries = 0;
   const rows = target.inMailbox(async (mailbox) =>
-    tries++ === 0 ? pageRows(mailbox, page, withEnvelope(mailbox, extras)) : undefined,
+    tries++ === 0 ? pageRows(mailbox, page, [...SUMMARY, ...extras]) : undefined,
   );
   return rows.catch((error: unknown) => {
     if (tries === 0 || !isBreak(error)) throw error;
@@ -33,24 +30,16 @@ export function fetchPageAt(target: Target, page: Page, extras?: Extras): Promis
 }
 
 /** The rows that one FETCH brings. */
-export async function fetchRows(target: Target, uids: number[], extras?: Extras): Promise<Map<number, Row>> {
-  return (await tryFetch(target, uids, (mailbox) => withEnvelope(mailbox, extras))).rows;
-}
-
-function withEnvelope({ session }: MailboxSession, extras: Extras | undefined): FetchItem[] {
-  return [...BASICS, simpleItem('ENVELOPE'), ...(extras?.(session.state) ?? [])];
+export async function fetchRows(target: Target, uids: number[], extras: FetchItem[] = []): Promise<Map<number, Row>> {
+  return (await tryFetch(target, uids, [...SUMMARY, ...extras])).rows;
 }
 
 /** One FETCH, with whatever it has brought if it fails. */
-export async function tryFetch(
-  target: Target,
-  uids: number[],
-  itemsFor: (mailbox: MailboxSession) => FetchItem[],
-): Promise<Attempt> {
+export async function tryFetch(target: Target, uids: number[], items: FetchItem[]): Promise<Attempt> {
   async function run(mailbox: MailboxSession): Promise<Attempt> {
     let reply: FetchReply | undefined;
     try {
-      const { rows, refusal } = await mailbox.ask(() => (reply = new FetchReply(new Set(uids), itemsFor(mailbox))));
+      const { rows, refusal } = await mailbox.ask(() => (reply = new FetchReply(new Set(uids), items)));
       const failure =
         refusal && mailbox.session.refusal(refusal, 'SERVER_REFUSED', 'The server refused to fetch the summaries.');
       if (failure && refusesAllMessages(refusal)) throw failure;

@@ -5,14 +5,13 @@ import { ImapUrlError } from '../errors.js';
 import { KIB } from '../limits.js';
 import type { Envelope } from '../mime/envelope.js';
 import type { HeaderField } from '../mime/header-list.js';
-import { readFlags, readInternalDate } from '../mime/summary.js';
+import { readFlags, readInternalDate, readSize } from '../mime/summary.js';
 import { type FetchItem, sectionItem } from '../plan/fetch.js';
 import { quote } from '../plan/step.js';
 import { withheld } from '../session/absence.js';
 import type { Row } from '../session/fetch.js';
 import { existing } from '../session/search.js';
 import { Bytes } from '../wire/bytes.js';
-import { numberOf } from '../wire/tokens.js';
 import { BASICS, tryFetch } from './rows.js';
 
 export interface Summary {
@@ -93,7 +92,7 @@ export function fieldsItem(names: readonly string[]): FetchItem {
 }
 
 function sizeOf(row: Row): number {
-  return numberOf(row.get('RFC822.SIZE')) ?? 0;
+  return readSize(row.get('RFC822.SIZE')) ?? 0;
 }
 
 /** Whether a row may be what a server sends in place of a message that is gone (RFC 2180 section 4.1.3). */
@@ -116,7 +115,7 @@ async function fetchEach(
   const groups = uids.length > 0 ? [uids.toSorted((a, b) => a - b)] : [];
   let failures: ImapUrlError[] = [];
   for (let group; (group = groups.pop());) {
-    const attempt = await tryFetch(target, group, () => items);
+    const attempt = await tryFetch(target, group, items);
     // A line with nothing but a UID, or with flags that another client has set, is no answer.
     const answers = new Map([...attempt.rows].filter(([, row]) => row.has((items.at(-1) as FetchItem).key)));
     if (answers.size > 0) [isWorking, failures] = [true, []];

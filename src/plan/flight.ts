@@ -1,4 +1,4 @@
-import { planSelect } from './mailbox.js';
+import { planSelect, type Purpose } from './mailbox.js';
 import { costOf } from './opening-cost.js';
 import type { ConnectionState } from './state.js';
 import { type Step, step } from './step.js';
@@ -31,6 +31,7 @@ export interface MailboxNeed {
   isPinned?: boolean;
   /** Whether the work starts far into a message. A server finds the place again by reading all that is before it. */
   isDeep?: boolean;
+  purpose?: Purpose;
 }
 
 /**
@@ -49,7 +50,7 @@ export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work
     const check = step('NOOP');
     return { check, steps: [check, ...steps] };
   }
-  const opening = planSelect(state, mailbox);
+  const opening = planSelect(state, mailbox, need.purpose);
   // Positions behind an opening are those of the mailbox as it was opened, which the caller compares with what it knew.
   const defersWork = state.waitsForOpening || (usesPositions && !(open && state.costs));
   return defersWork ? { opening, steps: [opening], defersWork } : { opening, steps: [opening, ...steps] };

@@ -2,8 +2,20 @@ import { encodeMailboxName } from '../url/mailbox-name.js';
 import { type ConnectionState, offers, speaksRev2 } from './state.js';
 import { astring, type Step, step, type Word } from './step.js';
 
-export function planSelect(state: ConnectionState, mailbox: string): Step {
-  return step(state.refusesExamine ? 'SELECT' : 'EXAMINE', [mailboxWord(state, mailbox)], state);
+/** What a mailbox is opened for, besides reading: to be changed, or to tell what has changed (RFC 7162). */
+export type Purpose = 'change' | 'track';
+
+export function planSelect(state: ConnectionState, mailbox: string, purpose?: Purpose): Step {
+  const words = [
+    mailboxWord(state, mailbox),
+    ...(purpose === 'track' && offers(state, 'CONDSTORE') ? ['(CONDSTORE)'] : []),
+  ];
+  return step(state.refusesExamine || purpose === 'change' ? 'SELECT' : 'EXAMINE', words, state);
+}
+
+/** Leaves the open mailbox. CLOSE would expunge it, and an opening that fails does the job too (RFC 3691 section 1). */
+export function planLeave(state: ConnectionState): Step {
+  return offers(state, 'UNSELECT') ? step('UNSELECT') : step('EXAMINE', ['imap-url-has-no-such-mailbox']);
 }
 
 export function mailboxWord(state: ConnectionState, mailbox: string): Word {
@@ -25,8 +37,8 @@ export function planList(state: ConnectionState, detail?: 'roles' | 'counts'): S
   return step('LIST', ['""', '"*"', ...(options.length > 0 ? [`RETURN (CHILDREN ${options.join(' ')})`] : [])]);
 }
 
-export function planStatus(state: ConnectionState, mailbox: string): Step {
-  return step('STATUS', [mailboxWord(state, mailbox), COUNTS], state);
+export function planStatus(state: ConnectionState, mailbox: string, items = COUNTS): Step {
+  return step('STATUS', [mailboxWord(state, mailbox), items], state);
 }
 
 /** Lists one mailbox. The pattern ends before the first character that a server might spell or compose in its own way. */

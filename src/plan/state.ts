@@ -10,6 +10,12 @@ export interface Selection {
   uidValidity?: number;
   /** As it was when the mailbox was opened. */
   uidNext?: number;
+  /** As it was when the mailbox was opened, if that was with CONDSTORE. It may be past what a number holds. */
+  modSeq?: string;
+  /** Whether the server has said that nothing in it can be changed. */
+  isReadOnly?: boolean;
+  /** The flags that it keeps, in lower case, if it has said which. `\*` stands for any keyword. */
+  permanentFlags?: ReadonlySet<string>;
   /** How often the server has told of new mail, of changed flags or of expunges, and how often of the last. */
   changes: number;
   expunges: number;
@@ -53,6 +59,8 @@ export interface ConnectionState {
   /** How the server has listed the mailboxes whose names it does not spell as RFC 3501 says, by name. */
   spellings?: Map<string, string>;
   selection?: Selection;
+  /** Whether the server may have a mailbox open, even one that we no longer rely on. */
+  hasOpened?: boolean;
   /** By mailbox. Absent unless the server states how long its work takes. */
   costs?: Map<string, OpeningCost>;
   /** The UIDs of the pages that were last listed, oldest first. They are only ever a guess. */
@@ -60,7 +68,7 @@ export interface ConnectionState {
 }
 
 /** The extensions that we use of those which IMAP4rev2 includes (RFC 9051 appendix E). */
-const IN_REV2 = ['SASL-IR', 'LITERAL-', 'BINARY', 'ESEARCH', 'LIST-STATUS'];
+const IN_REV2 = ['SASL-IR', 'LITERAL-', 'BINARY', 'ESEARCH', 'LIST-STATUS', 'UIDPLUS', 'MOVE', 'UNSELECT', 'IDLE'];
 
 export function offers({ capabilities }: ConnectionState, capability: string): boolean {
   if (!capabilities) return false;

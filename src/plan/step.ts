@@ -18,8 +18,8 @@ export interface Step extends PlanStep {
   sasl?: { mechanism: SaslMechanism; initialResponse: boolean };
 }
 
-/** Bytes that go out as they are, or as a literal. `shown` stands for them in the step's text. */
-export type Word = string | { bytes: string; literal?: boolean; shown?: string };
+/** Bytes that go out as they are, or as a literal. `goesUnasked` settles a literal's form. `shown` stands for them in the step's text. */
+export type Word = string | { bytes: string; literal?: boolean; goesUnasked?: boolean; shown?: string };
 
 const LITERAL_MINUS_BYTES = 4096;
 
@@ -48,11 +48,11 @@ export function step(command: string, words: Word[] = [], state?: ConnectionStat
   const lines: string[] = [];
   let line = '';
   let text = '';
-  for (const { space, bytes, literal, shown } of pieces.reverse()) {
+  for (const { space, bytes, literal, goesUnasked, shown } of pieces.reverse()) {
     line = bytes + line;
     let count = '';
     if (literal) {
-      count = `{${bytes.length}${state && needsNoContinuation(state, bytes, line) ? '+' : ''}}`;
+      count = `{${bytes.length}${(goesUnasked ?? (state && needsNoContinuation(state, bytes, line))) ? '+' : ''}}`;
       lines.push(line);
       line = count;
     }

@@ -5,7 +5,7 @@ import { InUse, isThrottle } from '../session/refusals.js';
 import type { Session } from '../session/session.js';
 import { Watchdog } from '../waiting.js';
 import { FetchBatch } from './fetch-batch.js';
-import { isFetch, type Job, loggersOf, type Stage, type Task } from './job.js';
+import { isChange, isFetch, type Job, loggersOf, type Stage, type Task } from './job.js';
 
 /** Lost connections that one job sits through. */
 const MAX_SETBACKS = 2;
@@ -31,7 +31,7 @@ export interface BatchResult {
   ending: 'served' | 'aborted' | 'stalled' | 'dead' | 'lost';
 }
 
-/** Jobs that run together on a connection: one task, or fetches that share a command. */
+/** Jobs that run together on a connection: one task, a group of changes, or fetches that share a command. */
 export class Batch implements Stage {
   readonly jobs: readonly Job[];
   readonly #session: Session;
@@ -83,7 +83,11 @@ export class Batch implements Stage {
     try {
       if (isFetch(first))
         fetches = new FetchBatch(this.#openMailbox(first.work.mailbox), this.jobs.filter(isFetch), mayLinger);
-      const running = fetches?.run() ?? this.#runTask(first as Job<Task>);
+      const running =
+        fetches?.run() ??
+        (isChange(first)
+          ? first.work.run(this.#session, this.jobs.filter(isChange))
+          : this.#runTask(first as Job<Task>));
       if (reused) timer = this.#watchForSilence();
       await running;
       return { again: this.#left(), ending: 'served' };

@@ -51,6 +51,25 @@ export type Task =
   | { mailbox: string; run(mailbox: MailboxSession): Promise<unknown> }
   | { mailbox?: undefined; run(session: Session): Promise<unknown> };
 
+/**
+ * Work that changes something. It is run again like any other after a failure, and so has to know how far it had come.
+ * Those of one `lane` run a group at a time, in their order, and a group is of one `kind`.
+ */
+export interface Change {
+  mailbox: string | undefined;
+  lane: string;
+  /** Undefined for one that goes alone. */
+  kind: string | undefined;
+  /** Its share of a group, which ends at 1. */
+  weight: number;
+  /** Whether no later one may pass it. */
+  keepsPlace?: boolean;
+  /** Settles a group's jobs, or throws for all that are left. One that is left unsettled is run again. */
+  run(session: Session, jobs: readonly Job<Change>[]): Promise<void>;
+}
+
+export type AnyWork = Fetch | Task | Change;
+
 /** Where a job is now: in a queue, or in a batch. */
 export interface Stage {
   readonly progressAt: number;
@@ -60,7 +79,7 @@ export interface Stage {
 }
 
 /** One request to a server, with its own timeout and signal. */
-export class Job<Work extends Fetch | Task = Fetch | Task> {
+export class Job<Work extends AnyWork = AnyWork> {
   readonly call: Call;
   readonly visit: Visit;
   readonly work: Work;
@@ -77,6 +96,8 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
   sharedSetbacks = 0;
   /** Set once the job is suspected of having failed a merged command. */
   alone: boolean;
+  /** The changes that run together. */
+  group?: readonly Job[];
   #resolve!: (value: unknown) => void;
   #reject!: (reason: unknown) => void;
   readonly #startedAt = performance.now();
@@ -137,6 +158,10 @@ export class Job<Work extends Fetch | Task = Fetch | Task> {
 
 export function isFetch(job: Job): job is Job<Fetch> {
   return 'uid' in job.work;
+}
+
+export function isChange(job: Job): job is Job<Change> {
+  return 'lane' in job.work;
 }
 
 export function loggersOf(jobs: Iterable<Job>): Set<Logger> {

@@ -8,7 +8,7 @@ const BATCH_JOBS = 512;
 /** More than any item but a body takes, short of a hostile one. */
 const OTHER_ITEM_BYTES = 16 * KIB;
 
-/** The jobs to run together with the first in line: its item of other messages, or other items of its message. */
+/** The jobs to run together with the first in line: its group, its item of other messages, or other items of its message. */
 export function chooseBatch(queue: Iterable<Job>): Job[] {
   const sameItem: Job[] = [];
   const sameMessage: Job[] = [];
@@ -16,7 +16,7 @@ export function chooseBatch(queue: Iterable<Job>): Job[] {
   let seen = 0;
   for (const job of queue) {
     if (job.alone) {
-      if (!first) return [job];
+      if (!first) return job.group?.filter(({ settled, stage }) => !settled && stage === job.stage) ?? [job];
     } else {
       const work = job.work as Fetch;
       first ??= work;

@@ -3,7 +3,8 @@ import { ImapUrlError } from '../errors.js';
 import { Alarm } from '../waiting.js';
 import { Account, type AccountLimits, type AccountOwner } from './account.js';
 import { Capacity } from './capacity.js';
-import { type Call, type Fetch, Job, type Task, type Visit } from './job.js';
+import { type AnyWork, type Call, type Fetch, isChange, Job, type Visit } from './job.js';
+import { Lane } from './lane.js';
 import { accountKey, type Route, routeKey } from './route.js';
 
 export interface PoolLimits extends AccountLimits {
@@ -25,6 +26,8 @@ const TOTAL_QUEUE_FACTOR = 10;
 export class Pool implements AccountOwner {
   readonly capacity: Capacity<Account>;
   readonly #accounts = new Map<string, Account>();
+  /** By route, and then by name. */
+  readonly #lanes = new Map<string, { queued: number; byName: Map<string, Lane> }>();
   readonly #changed = new Set<Account>();
   readonly #alarm = new Alarm(() => this.#dispatch());
   #queued = 0;
@@ -43,17 +46,19 @@ export class Pool implements AccountOwner {
   }
 
   /** A job that `continues` a call is never turned away, so no call is left half done. */
-  submit(route: Route, call: Call, visit: Visit, work: Fetch | Task, continues: boolean): Promise<unknown> {
+  submit(route: Route, call: Call, visit: Visit, work: AnyWork, continues: boolean): Promise<unknown> {
     call.signal?.throwIfAborted();
     if (this.#closed) throw resolverClosed();
-    const queued = this.#accounts.get(route.account)?.queues.get(route.key)?.size ?? 0;
+    const inLanes = this.#lanes.get(route.key)?.queued ?? 0;
+    const queued = inLanes + (this.#accounts.get(route.account)?.queues.get(route.key)?.size ?? 0);
     const { maxQueued } = this.limits;
     if (!continues && (queued >= maxQueued || this.#queued >= maxQueued * TOTAL_QUEUE_FACTOR)) {
       const limit = queued >= maxQueued ? maxQueued : maxQueued * TOTAL_QUEUE_FACTOR;
       throw new ImapUrlError('BUSY', `The queue is at its limit of ${limit} requests; try again, or raise maxQueued.`);
     }
     const job = new Job(call, visit, work);
-    this.enqueue(route, job);
+    if (isChange(job)) this.#laneFor(route, job.work.lane).add(job);
+    else this.enqueue(route, job);
     return job.promise;
   }
 
@@ -99,6 +104,20 @@ export class Pool implements AccountOwner {
     if (this.#scheduled) return;
     this.#scheduled = true;
     queueMicrotask(() => process.nextTick(() => this.#dispatch()));
+  }
+
+  #laneFor(route: Route, name: string): Lane {
+    const lanes = this.#lanes.get(route.key) ?? { queued: 0, byName: new Map<string, Lane>() };
+    const lane =
+      lanes.byName.get(name) ??
+      new Lane({
+        counted: (change) => ((lanes.queued += change), this.counted(change)),
+        enqueue: (job) => this.enqueue(route, job),
+        emptied: () => lanes.byName.delete(name) && lanes.byName.size === 0 && this.#lanes.delete(route.key),
+      });
+    this.#lanes.set(route.key, lanes);
+    lanes.byName.set(name, lane);
+    return lane;
   }
 
   #dispatch(): void {

@@ -9,3 +9,7 @@ export function messageNotFound(mailbox: string, uid: number, serverText?: strin
 export function withheld(what: string): ImapUrlError {
   return new ImapUrlError('SERVER_REFUSED', `The server gives nothing for ${what}, which exists; try again later.`);
 }
+
+export function noMailbox(mailbox: string): string {
+  return `There is no mailbox ${JSON.stringify(mailbox)} for this login; the server URL lists those that exist.`;
+}

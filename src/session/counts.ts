@@ -3,11 +3,12 @@ import { planList, planStatus } from '../plan/mailbox.js';
 import { offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Data, Status } from '../wire/lines.js';
-import { listOf, numberOf, rawOf, textOf } from '../wire/tokens.js';
+import { numberOf, rawOf } from '../wire/tokens.js';
 import { ListReply, listMailboxes, type Mailbox } from './list.js';
 import { MailboxSession, type Query } from './mailbox-session.js';
 import { isThrottle } from './refusals.js';
 import type { Session } from './session.js';
+import { statusItems } from './status.js';
 
 export interface Counts {
   messages?: number;
@@ -33,15 +34,15 @@ class CountsReply implements Query {
 
   untagged(line: Data | Status): boolean {
     if (line.kind !== 'data' || line.name !== 'STATUS') return this.list.untagged(line);
-    const [name, items] = line.repairedTokens();
+    const [name] = line.repairedTokens();
     const mailbox: (Mailbox & Counts) | undefined = this.list.find(name === null ? 'NIL' : (rawOf(name) ?? ''));
     if (!mailbox || this.#seen.has(mailbox)) return false;
     this.#seen.add(mailbox);
-    listOf(items).forEach((item, index, all) => {
-      const key = textOf(item)?.toLowerCase();
-      const count = numberOf(all[index + 1]);
-      if ((key === 'messages' || key === 'unseen') && count !== undefined) mailbox[key] = count;
-    });
+    const items = statusItems(line);
+    for (const key of ['messages', 'unseen'] as const) {
+      const count = numberOf(items.get(key.toUpperCase()));
+      if (count !== undefined) mailbox[key] = count;
+    }
     return true;
   }
 

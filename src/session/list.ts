@@ -3,6 +3,7 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { planList } from '../plan/mailbox.js';
 import { speaksRev2 } from '../plan/state.js';
+import type { Step } from '../plan/step.js';
 import { decodeMailboxName, encodeMailboxName, normalizeMailboxName } from '../url/mailbox-name.js';
 import { bytesToText, LONE_SURROGATE } from '../url/utf8.js';
 import type { Data, Status } from '../wire/lines.js';
@@ -41,11 +42,20 @@ export class ListReply implements Reader {
   readonly #usual = new Set<string>();
   #attributes = 0;
 
-  constructor(private readonly session: Session) {}
+  /** Subscriptions outlast their mailboxes, and are then marked as those that cannot be opened. */
+  constructor(
+    private readonly session: Session,
+    private readonly isOfSubscriptions = false,
+  ) {}
 
   /** The mailbox that the server writes with these bytes. */
   find(written: string): Mailbox | undefined {
     return this.mailboxes.get(normalizeMailboxName(this.#decode(written)));
+  }
+
+  /** Whether the reply to `planListOne` has the mailbox. A server that ignores case lists a name as it has it. */
+  shows(mailbox: string, sent: Step): boolean {
+    return this.mailboxes.has(mailbox) || (this.mailboxes.size > 0 && !/[*%]/.test(sent.text));
   }
 
   #decode(written: string): string {
@@ -56,10 +66,11 @@ export class ListReply implements Reader {
   }
 
   untagged(line: Data | Status): boolean {
-    if (line.kind !== 'data' || line.name !== 'LIST') return false;
+    if (line.kind !== 'data' || line.name !== (this.isOfSubscriptions ? 'LSUB' : 'LIST')) return false;
     const { state, connection } = this.session;
     const { attributes, delimiter, written } = fieldsOf(line);
-    if (attributes.some((attribute) => /^\\(?:Noselect|NonExistent)$/i.test(attribute))) return false;
+    if (!this.isOfSubscriptions && attributes.some((attribute) => /^\\(?:Noselect|NonExistent)$/i.test(attribute)))
+      return false;
 
     const spelling = bytesToText(written);
     const decoded = this.#decode(written);

@@ -4,6 +4,7 @@ import { planListOne, spellingOf } from '../plan/mailbox.js';
 import { offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Status } from '../wire/lines.js';
+import { noMailbox } from './absence.js';
 import { ListReply } from './list.js';
 import { InUse, isServerTrouble, referralIn, says } from './refusals.js';
 import type { Session } from './session.js';
@@ -28,7 +29,7 @@ export async function mendOpening(
   const { state } = session;
   const name = JSON.stringify(mailbox);
   const refused = (): ImapUrlError => session.refusal(status, 'SERVER_REFUSED', `The server refused to open ${name}.`);
-  const missing = `There is no mailbox ${name} for this login; the server URL lists those that exist.`;
+  const missing = noMailbox(mailbox);
   const referral = referralIn(status) ?? session.home;
   // SELECT is kept only for as long as it works, since a BAD may have been about the name.
   const triedSelect = state.refusesExamine;
@@ -51,8 +52,7 @@ export async function mendOpening(
   const listing = { step: planListOne(state, mailbox), reader: reply };
   const statuses = await session.send(identifies ? [{ step: planId() }, listing] : [listing]);
   if (statuses.at(-1)?.result !== 'OK') throw refused();
-  // A server that ignores case lists a name as it has it.
-  const isThere = reply.mailboxes.has(mailbox) || (reply.mailboxes.size > 0 && !/[*%]/.test(listing.step.text));
+  const isThere = reply.shows(mailbox, listing.step);
   const twin = isThere
     ? undefined
     : [...reply.mailboxes.keys()].find((each) => each.normalize() === mailbox.normalize());

@@ -19,13 +19,19 @@ export async function search(
   range = ALL_UIDS,
 ): Promise<Uint32Array> {
   if (range.first > Math.min(range.last, MAX_NUMBER)) return mailbox.open().then(() => new Uint32Array());
-  const found = uidsOf(await searchAll(mailbox, (part) => planSearch(mailbox.session.state, program, part), range));
+  const asked = range !== ALL_UIDS && (await searchesByUid(mailbox)) ? range : ALL_UIDS;
+  const found = uidsOf(await searchAll(mailbox, (part) => planSearch(mailbox.session.state, program, part), asked));
   if (range !== ALL_UIDS) return found.filter((uid) => uid >= range.first && uid <= range.last);
   if (!isShort(mailbox, program, found.length)) return found;
   const fetched = uidsOf([await mailbox.ask(() => new SearchReply(planEveryUid(), LIMITS.matches, true))]);
   if (!isShort(mailbox, program, fetched.length)) return fetched;
   const told = `${Math.max(found.length, fetched.length)} of the ${mailbox.selection?.exists} messages`;
   throw new ImapUrlError('SERVER_REFUSED', `The server names only ${told} in ${JSON.stringify(mailbox.need.mailbox)}.`);
+}
+
+/** GNU Mailutils takes the UIDs in a search for positions. A server with UIDPLUS has had to get UIDs right. */
+function searchesByUid({ session }: MailboxSession): Promise<boolean> {
+  return session.offers('UIDPLUS');
 }
 
 /** Whether a reply that should name every message names fewer than were there throughout. */

@@ -18,6 +18,7 @@ export class Opening implements Reader {
     mailbox: string,
   ) {
     const now = performance.now();
+    state.hasOpened = true;
     this.selection = {
       mailbox,
       openedAt: now,
@@ -42,6 +43,11 @@ export class Opening implements Reader {
       if (line.code === 'UIDVALIDITY') this.selection.uidValidity = value;
       if (line.code === 'UIDNEXT') this.selection.uidNext = value;
     }
+    if (line.kind === 'status' && line.code === 'HIGHESTMODSEQ')
+      this.selection.modSeq = /^[1-9]\d{0,19}$/.exec(line.codeData)?.[0];
+    if (line.kind === 'status' && line.code === 'PERMANENTFLAGS') {
+      this.selection.permanentFlags = new Set(line.codeData.toLowerCase().match(/[^ ()]+/g));
+    }
     return false;
   }
 
@@ -51,6 +57,7 @@ export class Opening implements Reader {
 
   done(status: Status): void {
     this.succeeded = status.result === 'OK';
+    this.selection.isReadOnly = status.code === 'READ-ONLY';
     this.state.selection = this.succeeded ? this.selection : undefined;
   }
 }
@@ -78,7 +85,10 @@ export function noteChange(selection: Selection, line: Data | Status): void {
 }
 
 /** RFC 5092 section 5: UIDs from under another UIDVALIDITY may now belong to other messages. */
-export function staleUrl(selection: Selection, uidValidity: number | undefined): ImapUrlError | undefined {
+export function staleUrl(
+  selection: Pick<Selection, 'mailbox' | 'uidValidity'>,
+  uidValidity: number | undefined,
+): ImapUrlError | undefined {
   if (uidValidity === undefined || uidValidity === selection.uidValidity) return undefined;
   return new ImapUrlError(
     'STALE_URL',

@@ -4,6 +4,7 @@ import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
 import { planCapability, planLogout } from '../plan/login.js';
+import { planLeave } from '../plan/mailbox.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Remedy } from '../remedies.js';
@@ -83,6 +84,15 @@ export class Session {
   async demand(step: Step, reader?: Reader): Promise<void> {
     const status = await this.run(step, reader);
     if (status.result !== 'OK') throw this.refusal(status, 'SERVER_REFUSED', `The server refused ${step.command}.`);
+  }
+
+  /** What goes in front of work that is to have no mailbox open. Dovecot 2.3 may harm the open one even by an APPEND. */
+  leaving(): Command[] {
+    const { state } = this;
+    if (!state.hasOpened) return [];
+    state.selection = undefined;
+    state.hasOpened = false;
+    return [{ step: planLeave(state), reader: { barrier: true } }];
   }
 
   /** Whether the server offers a capability. It is asked again if the login may have added it. */

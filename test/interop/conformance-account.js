@@ -15,7 +15,8 @@ const dovecot = (store) => ({ ...full, kind: 'dovecot', config: `mail_location =
 
 /**
  * `owner` is the name of a mailbox's owner in its ACL, where the server has those. `tracksChanges` means that it has
- * CONDSTORE. `faults` is its key in conformance-faults.js, if that is not its kind.
+ * CONDSTORE. `faults` is its key in conformance-faults.js, if that is not its kind. `lacks` is
+ * what it has not got for changing mail.
  */
 export const SERVERS = {
   'Dovecot 2.3 on Maildir': dovecot('maildir'),
@@ -23,9 +24,17 @@ export const SERVERS = {
   'Dovecot 2.3 on mdbox': { ...dovecot('mdbox'), faults: 'dbox' },
   'Dovecot 2.4': { ...full, kind: 'dovecot24', config: ACL_24 },
   Cyrus: { ...full, kind: 'cyrus' },
-  Courier: { kind: 'courier', prefix: 'INBOX.', owner: 'owner' },
-  Mailutils: { kind: 'mailutils' },
-  hoodiecrow: { kind: 'hoodiecrow' },
+  Courier: { kind: 'courier', prefix: 'INBOX.', owner: 'owner', lacks: ['MOVE', 'CATENATE'] },
+  Mailutils: { kind: 'mailutils', lacks: ['MOVE', 'CATENATE', 'UIDPLUS', 'keywords'] },
+  hoodiecrow: { kind: 'hoodiecrow', lacks: ['MOVE', 'CATENATE'] },
+};
+
+const hiding = (lacks, more) => ({ ...dovecot('mdbox'), lacks, capabilities: `IMAP4rev1 LITERAL+ ${more}` });
+/** Dovecot still takes the commands that it hides, so only the wire shows that they are not used. */
+export const HIDING = {
+  'Dovecot without MOVE and CATENATE': hiding(['MOVE', 'CATENATE'], 'UIDPLUS UNSELECT'),
+  'Dovecot without UIDPLUS': hiding(['UIDPLUS'], 'MOVE CATENATE'),
+  'Dovecot without MOVE, UIDPLUS and CATENATE': hiding(['MOVE', 'UIDPLUS', 'CATENATE'], ''),
 };
 
 /** Servers tell a mailbox from its successor by the second in which each was made. */
@@ -40,8 +49,8 @@ export async function uidsOf(url, resolver) {
 const mechanisms = ['PLAIN', 'LOGIN', 'CRAM-MD5', 'DIGEST-MD5', 'SCRAM-SHA-256'];
 
 /** Starts a server, and keeps alice's mail on it as another client would, over a raw socket. */
-export async function startAccount({ kind, config, prefix = '', owner }) {
-  const server = await startServer({ kind, config, mechanisms, hashed: true, fixtures: false });
+export async function startAccount({ kind, config, capabilities, prefix = '', owner }) {
+  const server = await startServer({ kind, config, capabilities, mechanisms, hashed: true, fixtures: false });
   const connect = () => openRawClient(server.port, 'alice', server.passwords.alice);
   const other = await connect();
   let count = 0;
@@ -50,6 +59,14 @@ export async function startAccount({ kind, config, prefix = '', owner }) {
   /** Runs commands in a mailbox, and expunges it. */
   async function within({ quoted }, ...commands) {
     for (const command of [`SELECT ${quoted}`, ...commands, 'CLOSE']) await other.run(command);
+  }
+
+  async function asNewClient(...commands) {
+    const client = await connect();
+    let replies = '';
+    for (const command of commands) replies += await client.send(command);
+    client.close();
+    return replies;
   }
 
   /** Makes a mailbox in which `padding` small messages, and then `messages`, have the UIDs from 1 up. */
@@ -79,7 +96,9 @@ export async function startAccount({ kind, config, prefix = '', owner }) {
     append: (box, raw) => other.append(box.quoted, raw),
     flag: (box, uid) => within(box, `UID STORE ${uid} +FLAGS (\\Flagged)`),
     expunge: (box, uid) => within(box, `UID STORE ${uid} +FLAGS (\\Deleted)`),
-    forbid: (box) => other.run(`SETACL ${box.quoted} ${owner} la`),
+    markDeleted: (box, uid) => asNewClient(`SELECT ${box.quoted}`, `UID STORE ${uid} +FLAGS (\\Deleted)`, 'LOGOUT'),
+    asNewClient,
+    forbid: (box, rights = 'la') => other.run(`SETACL ${box.quoted} ${owner} ${rights}`),
     remove: (box) => other.run(`DELETE ${box.quoted}`),
     rename: (box) => other.run(`RENAME ${box.quoted} ${quoteMailbox(`${box.name}-old`)}`),
   };

@@ -1,5 +1,4 @@
-import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
-import { LIMITS } from '../../src/limits.js';
+import { beforeEach, expect, test } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { failure, testResolver } from '../support/suite.js';
 import { nextSecond, page, uidsOf } from './conformance-account.js';
@@ -7,9 +6,9 @@ import { numbered } from './conformance-mail.js';
 
 /**
  * Tests the first calls after another client has changed a mailbox that is open. UIDs here are counted from the end of
- * the `padding`. `discardsIndex` allows for the fault of Dovecot's dbox stores, which spoils a mailbox made anew.
+ * the `padding`.
  */
-export function testChanges(getAccount, { padding, owner, discardsIndex }) {
+export function testChanges(getAccount, { padding, owner }) {
   let account, box, message, search, summaries;
   beforeEach(async () => {
     account = getAccount();
@@ -61,7 +60,6 @@ export function testChanges(getAccount, { padding, owner, discardsIndex }) {
     const anew = await account.mailbox(numbered('new', 3), { leaf: box.leaf, padding });
     await allFail('STALE_URL', /UIDVALIDITY/);
     await allFail('STALE_URL', /UIDVALIDITY/);
-    if (discardsIndex) return;
     box = anew;
     expect(await message()).toBe('Body of new 2.\r\n');
     expect(await search()).toEqual([1, 2, 3]);
@@ -79,11 +77,8 @@ export function testChanges(getAccount, { padding, owner, discardsIndex }) {
   });
 
   if (!owner) return;
-  test('is refused a minute after the right to read was withdrawn', async () => {
+  test('is refused once the right to read is withdrawn', async () => {
     await account.forbid(box);
-    const now = performance.now.bind(performance);
-    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + LIMITS.selectionLifetime);
-    onTestFinished(() => clock.mockRestore());
     await allFail('SERVER_REFUSED', /denied/);
   });
 }

@@ -3,7 +3,7 @@ import { numbered, SECTIONS } from './conformance-mail.js';
 
 /**
  * What each server gets wrong, and no client can put right. `command` shows it, on the conformance mailbox or after
- * `prepare`, and gets a reply that has `reply` in it. The rest says what the tests expect in place of the right answer:
+ * `prepare` in the one to `open`, and gets a reply that has `reply` in it. The rest says what the tests expect in place of the right answer:
  *
  * - `sections`: the bytes of those sections.
  * - `sizes`: their sizes in the structure.
@@ -36,6 +36,16 @@ export const FAULTS = {
     },
   },
   mailutils: {
+    'leaves the flags out of a copy': {
+      async prepare(account) {
+        await account.mailbox(numbered('flagged', 1), { leaf: 'original' });
+        await account.mailbox([], { leaf: 'copy' });
+        await account.asNewClient('SELECT original', 'STORE 1 +FLAGS (\\Flagged)', 'COPY 1 copy', 'LOGOUT');
+      },
+      open: 'copy',
+      command: 'SEARCH UNFLAGGED',
+      reply: '* SEARCH 1\r\n',
+    },
     "shows its mbox file's bookkeeping as header fields": {
       command: 'UID FETCH 4 BODY.PEEK[HEADER]',
       reply: 'charset=iso-8859-1\r\nX-UID: 4\r\nStatus: FO\r\n\r\n',

@@ -2,9 +2,10 @@ import { createHash } from 'node:crypto';
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { attachmentMessage, COUNTING_BYTES, plainMessage } from '../support/messages.js';
 import { failure, readAll, testResolver, toArray } from '../support/suite.js';
-import { page, SERVERS, startAccount, uidsOf } from './conformance-account.js';
+import { HIDING, page, SERVERS, startAccount, uidsOf } from './conformance-account.js';
 import { testChanges } from './conformance-changes.js';
 import { FAULTS } from './conformance-faults.js';
+import { testWrites } from './conformance-writes.js';
 import { EIGHT_BIT, numbered, REPORT, SEARCHES, SECTIONS, upTo } from './conformance-mail.js';
 
 const digest = (bytes) => `${bytes.length} ${createHash('sha256').update(bytes).digest('hex')}`;
@@ -33,10 +34,11 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   const text = async (url, options) => asStored(await resolver.resolve(url, options));
   const uids = (url) => uidsOf(url, resolver);
 
-  test.for(Object.entries(faults))('has a fault of its own: it %s', async ([, { prepare, command, reply }]) => {
+  test.for(Object.entries(faults))('has a fault of its own: it %s', async ([, { prepare, open, command, reply }]) => {
     const client = await account.connect();
     onTestFinished(client.close);
     await (prepare ? prepare(account) : client.run(`EXAMINE ${mail.quoted}`));
+    if (open) await client.run(`EXAMINE ${open}`);
     expect(await client.run(command)).toContain(reply);
   });
 
@@ -158,8 +160,18 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     await failure(readAll(resolver.stream(url())), code);
   });
 
-  // A large mailbox is checked by NOOP where the server allows it, and any other is opened again.
   describe.each([0, ...(settings.tracksChanges ? [1000] : [])])('with %d more messages in an open mailbox', (padding) =>
-    testChanges(() => account, { ...settings, padding, discardsIndex: padding > 0 && settings.faults === 'dbox' }),
+    testChanges(() => account, { ...settings, padding }),
   );
+
+  describe('changing mail', () => testWrites(() => account, settings));
+});
+
+describe.each(Object.entries(HIDING))('%s', (_, settings) => {
+  let account;
+  beforeAll(async () => {
+    account = await startAccount(settings);
+  });
+  afterAll(() => account?.server.stop());
+  describe('changing mail', () => testWrites(() => account, settings));
 });

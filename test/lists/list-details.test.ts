@@ -105,7 +105,7 @@ describe.each([
       ['', true],
     ]);
     expect(roundTrips).toBeLessThanOrEqual(2);
-    expect(suite.proxy.wire()).toMatch(extended ? /BODYSTRUCTURE PREVIEW/ : /BODY\.PEEK/);
+    expect(suite.proxy.wire()).toMatch(/BODY\.PEEK/);
     expect((await list(at('previews?UID%202'), { preview: true }))[0].preview).toBe('In HTML');
   });
 

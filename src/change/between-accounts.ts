@@ -1,0 +1,85 @@
+/** A copy or a move to another account: the message is read, stored there, and only then removed here. */
+
+import { isUtf8 } from 'node:buffer';
+import type { Target } from '../call/target.js';
+import { collect } from '../download/chunks.js';
+import { messageContent } from '../download/content.js';
+import { Message } from '../download/message.js';
+import { ImapUrlError } from '../errors.js';
+import type { Part } from '../mime/part.js';
+import { isEncoded } from '../mime/transfer-decoding.js';
+import { WHOLE } from '../plan/fetch.js';
+import type { Session } from '../session/session.js';
+import type { ImapMailboxUrl } from '../url/types.js';
+import { storeIn } from './append.js';
+import type { Append } from './append-batch.js';
+import { type Likeness, LIKENESS_ITEMS, likenessOf } from './arrivals.js';
+import { type ChangeJob, runChange, type Stored, unknown } from './attempt.js';
+import { heldContent } from './content.js';
+import { runDeletes } from './flag-batch.js';
+import { isArrivalTime, isFlag } from './options.js';
+import { type MessageChange, messageWork, Source, uidOf } from './source.js';
+import { inBoth } from './transfer-batch.js';
+import type { Allowance } from './turns.js';
+import type { MessageTarget } from './urls.js';
+
+interface Inspection extends MessageChange {
+  isMove: boolean;
+}
+
+export async function transferBetween(
+  from: MessageTarget,
+  to: Target<ImapMailboxUrl>,
+  isMove: boolean,
+  allowance: Allowance,
+): Promise<Stored | undefined> {
+  const { uid, uidValidity } = from.url;
+  const inspection: Inspection = { uid, isMove };
+  const work = messageWork(from, 'inspect', inspect);
+  const { flags, size = 0, date = NaN } = await runChange<Likeness & { flags: string[] }>(from, inspection, work);
+  const details = { flags: flags.filter(isFlag), date: [new Date(date)].find(isArrivalTime) };
+  const { stored, mark } = await allowance.within(size, from.settings.signal, async () => {
+    const item: Append = { ...details, ...heldContent(await exactBytes(from)) };
+    return { stored: await storeIn(to, item), mark: item.mark };
+  });
+  // Under another name for the same account, a server that keeps one of each message names the original.
+  const isItself = stored?.uid === uid && stored.uidValidity === uidValidity && uid < (mark?.uidNext ?? Infinity);
+  if (!isMove || isItself) return stored;
+  try {
+    await deleteMessage(from);
+  } catch (error) {
+    if (!(error instanceof ImapUrlError)) throw error;
+    if (error.code !== 'MESSAGE_NOT_FOUND') throw unknown(inBoth(from.url.mailbox, to.url.mailbox), error);
+  }
+  return stored;
+}
+
+export function deleteMessage(target: MessageTarget): Promise<void> {
+  const item: MessageChange = { uid: target.url.uid };
+  return runChange(target, item, messageWork(target, 'delete', runDeletes));
+}
+
+/** Gives what the copy is to keep, and fails a move that could not be finished. */
+async function inspect(session: Session, group: readonly ChangeJob<Inspection>[]): Promise<void> {
+  const source = new Source(session, group);
+  for (const job of await source.select(LIKENESS_ITEMS)) {
+    const denial = job.work.item.isMove && source.removalDenial();
+    if (denial) job.reject(denial);
+    else job.resolve({ ...likenessOf(source.rows.get(uidOf(job))), flags: source.flagsOf(job) });
+  }
+}
+
+/** APPEND cannot carry a NUL. Dovecot sends 0x80 in its place, which only BINARY gives away. */
+async function exactBytes(target: MessageTarget): Promise<Buffer> {
+  const message = new Message(target, target.url.uid, '');
+  const read = async (from: Message, decode: boolean): Promise<Buffer> =>
+    collect((await messageContent(from, decode)).read(WHOLE, Infinity), target.settings.maxBytes);
+  const bytes = await read(message, false);
+  let hasNul = bytes.includes(0);
+  const leaves = (part: Part): Part[] => (part.children.length > 0 ? part.children.flatMap(leaves) : [part]);
+  for (const part of bytes.includes(0x80) && !isUtf8(bytes) ? leaves(await message.tree()) : []) {
+    hasNul ||= !isEncoded(part) && part.size > 0 && (await read(message.atSection(part.section), true)).includes(0);
+  }
+  if (hasNul) throw new ImapUrlError('UNSUPPORTED', 'The message has a NUL byte, and would not arrive unchanged.');
+  return bytes;
+}

@@ -1,0 +1,105 @@
+/** The commands that change mail. None expunges anything but by UID. */
+
+import { LIMITS } from '../limits.js';
+import { uidSets } from './fetch.js';
+import { mailboxWord } from './mailbox.js';
+import { type ConnectionState, offers } from './state.js';
+import { quote, type Step, step, type Word } from './step.js';
+
+export const DELETED = '\\Deleted';
+
+/** A command for some messages. */
+export interface SetStep {
+  step: Step;
+  set: string;
+}
+
+/** A message, or a piece of one: bytes, the number of bytes that are uploaded apart, or a URL's path (RFC 4469). */
+export type Piece = Buffer | number | { path: string };
+
+export interface NewMessage {
+  flags: readonly string[];
+  date?: Date;
+  pieces: readonly Piece[];
+}
+
+const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
+const VERBS = [
+  ...['APPEND|AUTHENTICATE|CAPABILITY|CHECK|CLOSE|COMPRESS|COPY|CREATE|DELETE(?:ACL)?|ENABLE|EXAMINE|EXPUNGE|FETCH'],
+  ...['GENURLAUTH|ID|IDLE|LIST|LOGIN|LOGOUT|LSUB|MOVE|NAMESPACE|NOOP|NOTIFY|RENAME|REPLACE|RESETKEY|SEARCH|SELECT'],
+  ...['STARTTLS|STATUS|STORE|(?:UN)?SUBSCRIBE|UID|UNAUTHENTICATE|UNSELECT|URLFETCH'],
+  ...['[GS]ET(?:ACL|QUOTA|METADATA|ANNOTATION)|X-?[A-Z]{3,20}'],
+];
+const READS_AS_COMMAND = new RegExp(`^[ \\t]*\\S{1,200}[ \\t]+(?:${VERBS.join('|')})(?!\\S)`, 'im');
+
+function bySets(uids: Iterable<number>, make: (set: string) => Step): SetStep[] {
+  const room = Math.max(100, LIMITS.commandLineBytes - 12 - make('').text.length);
+  return uidSets(uids, room).map((set) => ({ step: make(set), set }));
+}
+
+export function planStore(uids: Iterable<number>, sign: '+' | '-', flags: readonly string[]): SetStep[] {
+  return flags.length === 0
+    ? []
+    : bySets(uids, (set) => step('UID STORE', [set, `${sign}FLAGS.SILENT (${flags.join(' ')})`]));
+}
+
+/** RFC 4315 */
+export function planRemove(uids: readonly number[]): SetStep[] {
+  return [...planStore(uids, '+', [DELETED]), ...bySets(uids, (set) => step('UID EXPUNGE', [set]))];
+}
+
+export function planTransfer(
+  state: ConnectionState,
+  verb: 'COPY' | 'MOVE',
+  uids: number[],
+  mailbox: string,
+): SetStep[] {
+  return bySets(uids, (set) => step(`UID ${verb}`, [set, mailboxWord(state, mailbox)], state));
+}
+
+/** Several messages need MULTIAPPEND (RFC 3502), and any piece but a message's only one CATENATE. */
+export function planAppend(state: ConnectionState, mailbox: string, messages: readonly NewMessage[]): Step {
+  const literal = (piece: Buffer): Word => {
+    const bytes = piece.toString('latin1');
+    // As for any literal, a server that rejects the line before it might run what it holds.
+    const isHarmless = offers(state, 'LITERAL+') && !READS_AS_COMMAND.test(bytes);
+    return { bytes, literal: true, goesUnasked: isHarmless, shown: `{${bytes.length}}` };
+  };
+  const wordsOf = (piece: Piece): Word[] =>
+    typeof piece === 'number'
+      ? [`{${piece}}`]
+      : 'path' in piece
+        ? ['URL', quote(piece.path)]
+        : ['TEXT', literal(piece)];
+  const words = messages.flatMap(({ flags, date, pieces }): Word[] => {
+    const [only] = pieces as [Piece];
+    const isJoined = pieces.length > 1 || (typeof only === 'object' && 'path' in only);
+    return [
+      ...(flags.length > 0 ? [`(${flags.join(' ')})`] : []),
+      ...(date ? [dateTime(date)] : []),
+      ...(isJoined ? ['CATENATE', '(', ...pieces.flatMap(wordsOf), ')'] : wordsOf(only).slice(-1)),
+    ];
+  });
+  return step('APPEND', [mailboxWord(state, mailbox), ...words], state);
+}
+
+function dateTime(date: Date): string {
+  const [, year, month, day, time] = /^(\d+)-(\d+)-(\d+)T([\d:]+)/.exec(date.toISOString()) ?? [];
+  return `"${day}-${MONTHS[Number(month) - 1]}-${year} ${time} +0000"`;
+}
+
+export function planOnMailbox(
+  state: ConnectionState,
+  verb: 'CREATE' | 'DELETE' | 'RENAME' | 'SUBSCRIBE' | 'UNSUBSCRIBE',
+  ...mailboxes: string[]
+): Step {
+  return step(
+    verb,
+    mailboxes.map((mailbox) => mailboxWord(state, mailbox)),
+    state,
+  );
+}
+
+export function planSubscriptions(): Step {
+  return step('LSUB', ['""', '"*"']);
+}

@@ -1,0 +1,176 @@
+// What a change does when its link, its server or its caller fails it. The exhaustive run cuts at every byte.
+import { describe, expect, test } from 'vitest';
+import { plainMessage } from '../support/messages.js';
+import { openRawClient } from '../support/servers/raw-client.js';
+import { failure, toArray, useServer } from '../support/suite.js';
+
+const THROTTLE = 'BAD Request is throttled. Suggested Backoff Time: 5 milliseconds';
+
+function helpers(suite) {
+  return {
+    boxes: async (count = 1) => [await suite.mailbox(Array(count).fill(plainMessage('twin'))), await suite.mailbox()],
+    counts: (...boxes) => Promise.all(boxes.map(({ url }) => suite.resolver.count(url))),
+    sent: (name) => suite.proxy.commands().filter((command) => command.startsWith(name)).length,
+    /** Has `act(link, tag, chunk)` take the place of the first flight that holds the command. */
+    atFirst(name, act) {
+      let isDone = false;
+      suite.proxy.intercept = (chunk, link) => {
+        const tag = !isDone && new RegExp(`^(\\w+) ${name}`, 'm').exec(chunk)?.[1];
+        isDone ||= Boolean(tag);
+        return tag ? act(link, tag, chunk) : link.upstream.write(chunk);
+      };
+    },
+  };
+}
+
+/** The server does it all, and the client hears nothing. */
+const losingReply = (end) => (link, tag, chunk) => {
+  let heard = '';
+  link.upstream.removeAllListeners('data').on('data', (reply) => (heard += reply).includes(`${tag} OK`) && end(link));
+  link.upstream.write(chunk);
+};
+const cut = ({ client }) => client.destroy();
+
+describe.each([
+  ['with its extensions', undefined, 'UID MOVE'],
+  ['without MOVE and MULTIAPPEND', 'IMAP4rev1 LITERAL+ UIDPLUS', 'UID COPY'],
+])('on a server %s', (_, capabilities, moveCommand) => {
+  const suite = useServer({ kind: 'dovecot', fixtures: false, capabilities });
+  const { boxes, counts, sent, atFirst } = helpers(suite);
+
+  describe.each([
+    ['is lost', losingReply(cut), {}],
+    ['never comes', losingReply(() => {}), { timeout: 1500 }],
+  ])('a reply that %s', (_, fault, options) => {
+    test('to a move of twins is found out, and the move is finished', async () => {
+      const [from, to] = await boxes(2);
+      atFirst(moveCommand, fault);
+      await Promise.all(from.urls.map((url) => suite.resolver.move(url, to.url, options)));
+      expect([await counts(from, to), sent(moveCommand)]).toEqual([[0, 2], 1]);
+    });
+
+    test('to an append is found out, with its URL', async () => {
+      const [, to] = await boxes();
+      atFirst('APPEND', fault);
+      const url = await suite.resolver.append(to.url, plainMessage('once'), options);
+      expect([await suite.resolver.resolve(url), await counts(to), sent('APPEND')]).toEqual([
+        plainMessage('once'),
+        [1],
+        1,
+      ]);
+    });
+  });
+
+  test.each([
+    ['copy', 'UID COPY'],
+    ['move', moveCommand],
+    ['append', 'APPEND'],
+  ])('a %s that never reached the server is not sent again', async (call, command) => {
+    const [from, to] = await boxes();
+    // An older twin is not taken for it.
+    await suite.server.append(to.name, plainMessage('twin'));
+    atFirst(command, cut);
+    const args = call === 'append' ? [to.url, plainMessage('twin')] : [from.urls[0], to.url];
+    await failure(suite.resolver[call](...args), 'OUTCOME_UNKNOWN', /may or may not have been .* not found there/);
+    expect([await counts(from, to), sent(command)]).toEqual([[1, 1], 1]);
+  });
+
+  test.each([
+    ['a throttle', THROTTLE, 'SERVER_REFUSED'],
+    ['an expired token', 'NO [EXPIRED] Token expired', 'CONNECTION_LOST'],
+  ])('a move or an append that meets %s is not sent again', async (_, answer, code) => {
+    const [from, to] = await boxes();
+    const refusing = ({ client, upstream }, tag, chunk) => {
+      client.write(`${tag} ${answer}\r\n`);
+      upstream.write(/^\w+ EXAMINE[^]*/m.exec(chunk)?.[0] ?? '');
+    };
+    atFirst(moveCommand, refusing);
+    await failure(suite.resolver.move(from.urls[0], to.url), code, /try again/);
+    atFirst('APPEND', refusing);
+    await failure(suite.resolver.append(to.url, plainMessage('a')), code, /try again/);
+    expect([await counts(from, to), sent(moveCommand), sent('APPEND')]).toEqual([[1, 0], 1, 1]);
+  });
+
+  test('a message that another client expunges at the last moment is not found, and the others are moved', async () => {
+    const [from, to] = await boxes(3);
+    atFirst(moveCommand, ({ upstream }, _, chunk) => suite.expunge(from.name, 3).then(() => upstream.write(chunk)));
+    const outcomes = await Promise.allSettled(from.urls.map((url) => suite.resolver.move(url, to.url)));
+    const moved = outcomes.filter(({ status }) => status === 'fulfilled').length;
+    // The store may still have been able to copy it.
+    expect([outcomes[1].reason?.code ?? 'MESSAGE_NOT_FOUND', await counts(from, to)]).toEqual([
+      'MESSAGE_NOT_FOUND',
+      [0, moved],
+    ]);
+    expect([outcomes[0].status, outcomes[2].status]).toEqual(['fulfilled', 'fulfilled']);
+  });
+
+  test.each([
+    ['left out', (text) => text.replace(/\[(?:COPY|APPEND)UID.*?\]/g, '')],
+    ['empty', (text) => text.replace(/(\[(?:COPY|APPEND)UID \d+) .*?\]/g, '$1  ]')],
+    ['out of order', (text) => text.replace(/(\[(?:COPY|APPEND)UID) (\d+) (.*?)\]/g, '$1 $3 $2]')],
+  ])('new UIDs that are %s give no wrong URL', async (_, spoil) => {
+    const [from, to] = await boxes();
+    suite.proxy.tamper = (chunk, { client }) => client.write(spoil(chunk.toString('latin1')), 'latin1');
+    expect(await suite.resolver.resolve(await suite.resolver.move(from.urls[0], to.url))).toEqual(plainMessage('twin'));
+    expect(await suite.resolver.append(to.url, plainMessage('a'))).toBeUndefined();
+    expect(await counts(from, to)).toEqual([0, 2]);
+  });
+
+  test('an abort before the command has gone out changes nothing', async () => {
+    const [from, to] = await boxes();
+    const controller = new AbortController();
+    atFirst('SELECT', ({ upstream }, _, chunk) => (controller.abort('enough'), upstream.write(chunk)));
+    await expect(suite.resolver.move(from.urls[0], to.url, { signal: controller.signal })).rejects.toBe('enough');
+    expect([await counts(from, to), sent(moveCommand)]).toEqual([[1, 0], 0]);
+  });
+
+  test.each([
+    ['UID STORE', ({ flag }, from) => flag(from.urls[0], { add: ['\\Seen'] }), ['\\Seen']],
+    ['UID EXPUNGE', (resolver, from) => resolver.delete(from.urls[0]), undefined],
+    ['RENAME', ({ renameMailbox }, from) => renameMailbox(from.url, `${from.url}-new`), undefined],
+    ['DELETE', ({ deleteMailbox }, from) => deleteMailbox(from.url, { withMessages: true }), undefined],
+  ])('a lost reply to %s is no failure', async (command, call, result) => {
+    const [from] = await boxes();
+    atFirst(command, losingReply(cut));
+    expect([await call(suite.resolver, from), sent(command)]).toEqual([result, 1]);
+  });
+});
+
+describe('under a quota', () => {
+  const config =
+    'mail_plugins = quota\nplugin {\nquota = count:q\nquota_vsizes = yes\nquota_rule = *:storage=20k\nquota_grace = 0\n}';
+  const suite = useServer({ kind: 'dovecot', fixtures: false, config });
+  const { boxes, counts } = helpers(suite);
+
+  test('a full mailbox is named, and a message that does not fit costs no other', async () => {
+    const [from, to] = await boxes();
+    const outcomes = await Promise.allSettled(
+      [500, 30_000, 12_000].map((size) => suite.resolver.append(to.url, plainMessage('a', size))),
+    );
+    expect(outcomes.map(({ reason }) => reason?.message.split(':')[0])).toEqual([
+      undefined,
+      `"${to.name}" is full`,
+      undefined,
+    ]);
+    await failure(suite.resolver.copy(outcomes[2].value, from.url), 'SERVER_REFUSED', /is full/);
+    expect(await counts(from, to)).toEqual([1, 2]);
+  });
+
+  test('a move to a full account leaves the original', async () => {
+    const theirs = `${suite.server.url.replace('alice', 'bob')}/INBOX`;
+    const url = await suite.resolver.append(theirs, plainMessage('a', 15_000));
+    await failure(suite.resolver.move(url, `${suite.server.url}/INBOX`), 'SERVER_REFUSED', /is full/);
+    expect(await toArray(suite.resolver.list(theirs))).toMatchObject([{ url, flags: [] }]);
+  });
+
+  test('a message with a NUL stays where it is, since it would not arrive unchanged', async () => {
+    const other = await openRawClient(suite.server.port, 'john', suite.server.passwords.john);
+    await other.append(
+      'INBOX',
+      Buffer.from('MIME-Version: 1.0\r\nContent-Type: a/b\r\nContent-Transfer-Encoding: binary\r\n\r\na\0b\r\n'),
+    );
+    other.close();
+    const [{ url }] = await toArray(suite.resolver.list(`${suite.server.url.replace('alice', 'john')}/INBOX`));
+    await failure(suite.resolver.move(url, `${suite.server.url}/INBOX`), 'UNSUPPORTED', /NUL/);
+  });
+});

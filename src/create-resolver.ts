@@ -23,6 +23,7 @@ import type { ImapMessage, ReadOptions } from './read/types.js';
 import { revoke, sign } from './sign.js';
 import type { ImapUrlInput } from './url/types.js';
 import { attempt } from './waiting.js';
+import { watch, type WatchEvent, type WatchOptions } from './watch/watch.js';
 
 /** A pool of connections with default options. */
 export interface Resolver extends AsyncDisposable {
@@ -60,10 +61,12 @@ export interface Resolver extends AsyncDisposable {
   renameMailbox: (url: ImapUrlInput, toUrl: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
   /** As `deleteImapMailbox`. */
   deleteMailbox: (url: ImapUrlInput, options?: DeleteMailboxOptions) => Promise<void>;
+  /** As `watchImapUrl`. */
+  watch: (url: ImapUrlInput, options?: WatchOptions) => AsyncGenerator<WatchEvent, void, undefined>;
   /** How many connections it has, and how many requests wait. */
   stats: () => ResolverStats;
   /**
-   * Refuses new calls, lets the promises already given settle, and closes every connection. A stream, list or
+   * Refuses new calls, ends its watches, lets the promises already given settle, and closes every connection. A stream, list or
    * response body that needs the server after that fails with `CLOSED`.
    */
   close: () => Promise<void>;
@@ -76,6 +79,7 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
   const changes = new MessageChanges();
   let pending = 0;
   let closing: Promise<void> | undefined;
+  let closed: AbortController | undefined;
   let drained: (() => void) | undefined;
 
   const open = (url: ImapUrlInput, options?: ResolveOptions): Target => {
@@ -96,10 +100,11 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     return attempt(call).then(onResult, onError);
   }
 
-  const close = (): Promise<void> =>
-    (closing ??= new Promise<void>((done) => (pending === 0 ? done() : (drained = done))).then(() =>
-      context.pool.close(),
-    ));
+  function close(): Promise<void> {
+    closed?.abort();
+    const settled = (): Promise<void> => new Promise((done) => (pending === 0 ? done() : (drained = done)));
+    return (closing ??= settled().then(() => context.pool.close()));
+  }
 
   return {
     resolve: (url, options) => track(() => resolve(open(url, options))),
@@ -119,6 +124,7 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     createMailbox: (url, options) => track(() => createMailbox(open(url, options))),
     renameMailbox: (url, to, options) => track(() => renameMailbox(open(url, options), to)),
     deleteMailbox: (url, options) => track(() => deleteMailbox(open(url, options), options)),
+    watch: (url, options) => watch(() => open(url, options), options, (closed ??= new AbortController()).signal),
     stats: () => context.pool.stats(),
     close,
     [Symbol.asyncDispose]: close,

@@ -41,6 +41,7 @@ export {
   revokeImapUrls,
   signImapUrl,
   streamImapUrl,
+  watchImapUrl,
 } from './shared-resolver.js';
 export {
   formatImapUrl,
@@ -57,3 +58,4 @@ export {
   type SearchQuery,
   withImapSearch,
 } from './url/index.js';
+export type { WatchEvent, WatchOptions } from './watch/watch.js';

@@ -55,3 +55,6 @@ export const renameImapMailbox: Resolver['renameMailbox'] = shared.renameMailbox
 
 /** Deletes a mailbox. One that holds mail goes only with `withMessages: true`, and INBOX is refused. */
 export const deleteImapMailbox: Resolver['deleteMailbox'] = shared.deleteMailbox;
+
+/** A mailbox's new mail, changed flags and removals, or a search's new matches. Each new message comes once, in order. */
+export const watchImapUrl: Resolver['watch'] = shared.watch;

@@ -24,6 +24,7 @@ const LAYERS = [
     'sign',
     'plan-url',
     'change',
+    'watch',
     'lists',
     'read',
   ],

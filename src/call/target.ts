@@ -4,6 +4,7 @@ import { hasCode } from '../errors.js';
 import type { Credentials } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
+import type { Wish } from '../pool/hearing.js';
 import type { AnyWork, Change, Fetched, Job, Visit } from '../pool/job.js';
 import type { Pool } from '../pool/pool.js';
 import type { Route } from '../pool/route.js';
@@ -94,6 +95,11 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
 
   change<Result>(workFor: (mailbox: string) => Change): Promise<Result> {
     return this.#submit(workFor) as Promise<Result>;
+  }
+
+  /** Has a wish listened for on the route of the last request. Gives the function that withdraws it. */
+  listen(wish: Wish): () => void {
+    return this.#pool.listen(this.#route as Route, wish);
   }
 
   /** A line to another URL, with the same options. */

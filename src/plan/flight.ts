@@ -45,7 +45,7 @@ export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work
   const cost = open && costOf(state);
   const opensAlways = open && state.costs && !state.waitsForOpening && !cost && !isDeep;
   if (open && !opensAlways && open.openedAt >= since) return { steps: [...steps] };
-  if (open && isPinned && cost === 'costly') {
+  if (open && isPinned && cost === 'costly' && !state.hasNotified) {
     if (open.checkedAt >= since) return { steps: [...steps] };
     const check = step('NOOP');
     return { check, steps: [check, ...steps] };

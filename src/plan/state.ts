@@ -54,6 +54,12 @@ export interface ConnectionState {
   refusesExamine?: boolean;
   /** Whether the server runs a command before the opening in front of it has ended. */
   waitsForOpening?: boolean;
+  /** Whether NOTIFY was sent, after which the server no longer tells what happens in the open mailbox. */
+  hasNotified?: boolean;
+  /** Whether NOTIFY takes mailbox names in UTF-8, as Dovecot's does. */
+  notifiesInUtf8?: boolean;
+  /** Whether it has neither NOTIFY nor IDLE, or has refused the one that it lists. */
+  isMute?: boolean;
   /** Whether ID was sent. */
   identified?: boolean;
   /** How the server has listed the mailboxes whose names it does not spell as RFC 3501 says, by name. */

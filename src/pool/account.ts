@@ -52,10 +52,10 @@ export class Account implements QueueOwner {
     return Math.max(latest, this.#progressAt);
   }
 
-  add(route: Route, job: Job): void {
+  queueFor(route: Route): JobQueue {
     const queue = this.queues.get(route.key) ?? new JobQueue(route, this);
     this.queues.set(route.key, queue);
-    queue.add(job);
+    return queue;
   }
 
   counted(queue: JobQueue, change: number): void {
@@ -82,6 +82,7 @@ export class Account implements QueueOwner {
       if (this.queues.size > 1) this.#makeRoom(now, ({ connections }) => connections.size === 0);
       for (const queue of [...this.#waiting]) this.#serveIdle(queue, now);
       next = this.#makeRoom(now, () => true);
+      for (const queue of this.queues.values()) next = Math.min(next, this.#listen(queue, now));
     }
     const wanting = this.#admission.next(this.#waiting, now);
     this.pool.capacity.want(this, wanting && (wanting.connections.size === 0 ? 'first' : 'more'));
@@ -112,6 +113,17 @@ export class Account implements QueueOwner {
     }
   }
 
+  /** A watch gets a connection of its own only from what no call wants. Gives the time at which to look again. */
+  #listen(queue: JobQueue, now: number): number {
+    const { next, dialAt } = queue.hearing.arrange(now);
+    if (dialAt === Infinity || this.#waiting.size > 0 || !this.pool.capacity.hasSpare) return next;
+    const allowedAt = Math.max(dialAt, this.#admission.spareAt(queue));
+    if (allowedAt > now) return Math.min(next, allowedAt);
+    queue.hearing.holdBack();
+    void this.#logIn(queue);
+    return next;
+  }
+
   /** Gives the time at which to look again. */
   #makeRoom(now: number, chosen: (queue: JobQueue) => boolean): number {
     let next = Infinity;
@@ -137,6 +149,7 @@ export class Account implements QueueOwner {
       loggersOf(first ? [first] : []),
       this.pool.limits.idleTimeout,
       () => this.#remove(queue, connection),
+      () => this.pool.capacity.note(connection),
     );
     for (const set of [this.#connections, queue.connections, this.pool.capacity.connections]) set.add(connection);
     this.pool.schedule(this);
@@ -146,6 +159,7 @@ export class Account implements QueueOwner {
       // We gave it up, and the server may have let it in all the same.
       if (connection.hasLeft && connection.session.state.loginSent) this.health.closed();
       if (connection.hasLeft) return;
+      if (!first) queue.hearing.wakeAll();
       connection.close();
       if (queue.connections.size === 0 && this.health.retriesLogin(queue.route.key, error)) return;
       return this.#loginFailed(queue, connection, error, []);
@@ -170,10 +184,11 @@ export class Account implements QueueOwner {
 
   async #serve(queue: JobQueue, connection: PooledConnection, jobs: Job[], reused: boolean): Promise<void> {
     const mayLinger = this.#hasSpare(1);
+    connection.stopListening();
     const batch = new Batch(connection.session, jobs);
     connection.idleSince = undefined;
     connection.batches.add(batch);
-    this.pool.capacity.idle.delete(connection);
+    this.pool.capacity.note(connection);
     if (this.#waiting.delete(queue)) this.#waiting.add(queue);
     const result = await batch.run(reused, mayLinger);
     connection.batches.delete(batch);
@@ -230,7 +245,7 @@ export class Account implements QueueOwner {
   #release(connection: PooledConnection): void {
     if (connection.hasLeft) return;
     connection.rest();
-    this.pool.capacity.idle.add(connection);
+    this.pool.capacity.note(connection);
     this.pool.schedule(this);
   }
 
@@ -245,7 +260,7 @@ export class Account implements QueueOwner {
   }
 
   #changed(queue: JobQueue): void {
-    const isUnused = queue.size === 0 && queue.connections.size === 0;
+    const isUnused = queue.size + queue.connections.size + queue.hearing.wishes.size === 0;
     if (isUnused && this.queues.get(queue.route.key) === queue) this.queues.delete(queue.route.key);
     this.pool.schedule(this);
   }

@@ -28,6 +28,13 @@ export class Admission {
     return [...waiting].filter((queue) => this.#allowedAt(queue) <= now).sort((a, b) => rank(a) - rank(b))[0];
   }
 
+  /** When a route may have a connection that no call asks for. */
+  spareAt({ route: { key }, logins }: JobQueue): number {
+    const { health } = this;
+    if (this.isFull || logins.length > 0 || health.isHeldBack(key)) return Infinity;
+    return Math.max(health.dialAt, health.throttledUntil(key));
+  }
+
   /** What stands in the way of a queue's login: a login of its own that hangs, or another route's idle connection. */
   replacementFor(queue: JobQueue, now: number, poolIsFull: boolean): Replacement {
     const { logins, size } = queue;
@@ -35,7 +42,8 @@ export class Admission {
     if (newest && size === 0) {
       // Its verdict is worth a wait, if the place is not needed.
       const endsAt = newest.session.connection.progressAt + UNWANTED_LOGIN_SILENCE;
-      const isInTheWay = (this.isFull || poolIsFull) && logins.length === queue.connections.size;
+      const isInTheWay =
+        (this.isFull || poolIsFull) && logins.length === queue.connections.size && queue.hearing.wishes.size === 0;
       return endsAt <= now || isInTheWay ? newest : endsAt;
     }
     const allowedAt = this.#allowedAt(queue);

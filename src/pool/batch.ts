@@ -80,14 +80,14 @@ export class Batch implements Stage {
     let timer: NodeJS.Timeout | undefined;
     const [first] = this.jobs as [Job];
     let fetches: FetchBatch | undefined;
+    const start = (): Promise<void> => {
+      if (isChange(first)) return first.work.run(this.#session, this.jobs.filter(isChange));
+      if (!isFetch(first)) return this.#runTask(first as Job<Task>);
+      fetches = new FetchBatch(this.#openMailbox(first.work.mailbox), this.jobs.filter(isFetch), mayLinger);
+      return fetches.run();
+    };
     try {
-      if (isFetch(first))
-        fetches = new FetchBatch(this.#openMailbox(first.work.mailbox), this.jobs.filter(isFetch), mayLinger);
-      const running =
-        fetches?.run() ??
-        (isChange(first)
-          ? first.work.run(this.#session, this.jobs.filter(isChange))
-          : this.#runTask(first as Job<Task>));
+      const running = this.#session.chore?.then(start) ?? start();
       if (reused) timer = this.#watchForSilence();
       await running;
       return { again: this.#left(), ending: 'served' };

@@ -20,6 +20,8 @@ export class Capacity<Account> {
   readonly connections = new Set<PooledConnection>();
   /** Longest idle first. */
   readonly idle = new Set<PooledConnection>();
+  /** Idle too, but listening for a watch. One gives way only to an account that has no connection. */
+  readonly listening = new Set<PooledConnection>();
   /** Accounts with work that no connection can serve, and those that would only go faster with one more. */
   readonly #lines = { first: new Line<Account>(), more: new Line<Account>() };
   /** Those that have joined a line since room was last given out. */
@@ -67,7 +69,7 @@ export class Capacity<Account> {
     let next = Infinity;
     for (let line; (line = first.size > 0 ? first : more).size > 0;) {
       if (this.isFull) {
-        const [longestIdle] = this.idle;
+        const [longestIdle] = this.idle.size === 0 && line === first ? this.listening : this.idle;
         const unwantedAt = (longestIdle?.idleSince ?? Infinity) + (line === first ? 0 : UNWANTED_AFTER);
         if (unwantedAt > performance.now()) {
           next = unwantedAt;
@@ -83,9 +85,21 @@ export class Capacity<Account> {
     return next;
   }
 
+  /** Whether a connection could be had for no call, without being in the way of one. */
+  get hasSpare(): boolean {
+    return !this.isFull && this.#lines.first.size + this.#lines.more.size === 0;
+  }
+
+  /** Notes whether a connection is idle, listening or neither. */
+  note(connection: PooledConnection): void {
+    this.idle.delete(connection);
+    this.listening.delete(connection);
+    if (connection.idleSince !== undefined) (connection.listener ? this.listening : this.idle).add(connection);
+  }
+
   remove(connection: PooledConnection): void {
     this.connections.delete(connection);
-    this.idle.delete(connection);
+    this.note(connection);
     this.progress();
   }
 }

@@ -1,4 +1,5 @@
 import type { Health } from './health.js';
+import { Hearing } from './hearing.js';
 import type { Job, Stage } from './job.js';
 import { chooseBatch } from './merge.js';
 import type { PooledConnection } from './pooled-connection.js';
@@ -18,6 +19,7 @@ export interface QueueOwner {
 /** The waiting jobs of one route, and the connections that may serve them. */
 export class JobQueue implements Stage {
   readonly connections = new Set<PooledConnection>();
+  readonly hearing = new Hearing(this.connections, () => this.owner.counted(this, 0));
   size = 0;
   /** Waiting jobs by mailbox. The mailboxes take turns. */
   readonly #byMailbox = new Map<string | undefined, Set<Job>>();
@@ -118,13 +120,15 @@ export class JobQueue implements Stage {
   /** The idle connection for the next batch: one that has its mailbox open, or else one whose mailbox nobody wants. */
   chooseIdle(): PooledConnection | undefined {
     const [next] = this.#byMailbox.keys();
-    const idle = [...this.connections].filter(({ idleSince }) => idleSince !== undefined);
+    const all = [...this.connections].filter(({ idleSince }) => idleSince !== undefined);
+    const idle = all.filter(({ listener }) => !listener);
     const mailboxOf = ({ session }: PooledConnection): string | undefined => session.state.selection?.mailbox;
     return (
       idle.find((each) => mailboxOf(each) === next) ??
       idle.find((each) => mailboxOf(each) === undefined) ??
       idle.find((each) => !this.#byMailbox.has(mailboxOf(each))) ??
-      idle[0]
+      idle[0] ??
+      all[0]
     );
   }
 

@@ -3,6 +3,7 @@ import { ImapUrlError } from '../errors.js';
 import { Alarm } from '../waiting.js';
 import { Account, type AccountLimits, type AccountOwner } from './account.js';
 import { Capacity } from './capacity.js';
+import type { Wish } from './hearing.js';
 import { type AnyWork, type Call, type Fetch, isChange, Job, type Visit } from './job.js';
 import { Lane } from './lane.js';
 import { accountKey, type Route, routeKey } from './route.js';
@@ -14,7 +15,7 @@ export interface PoolLimits extends AccountLimits {
 export interface ResolverStats {
   /** Open or opening. */
   connections: number;
-  /** Those of them that have nothing to do. */
+  /** Those of them that have nothing to do, not even for a watch. */
   idle: number;
   /** Requests that wait for a connection. */
   queued: number;
@@ -85,9 +86,16 @@ export class Pool implements AccountOwner {
 
   enqueue(route: Route, job: Job): void {
     if (this.#closed) return job.reject(resolverClosed());
-    let account = this.#accounts.get(route.account);
-    if (!account) this.#accounts.set(route.account, (account = new Account(route.account, this)));
-    account.add(route, job);
+    this.#accountFor(route).queueFor(route).add(job);
+  }
+
+  /** Has a wish listened for, as far as there is room. Gives the function that withdraws it. */
+  listen(route: Route, wish: Wish): () => void {
+    const account = this.#accountFor(route);
+    const queue = account.queueFor(route);
+    queue.hearing.wishes.set(wish, performance.now());
+    this.schedule(account);
+    return () => void (queue.hearing.wishes.delete(wish) && account.counted(queue, 0));
   }
 
   counted(change: number): void {
@@ -104,6 +112,12 @@ export class Pool implements AccountOwner {
     if (this.#scheduled) return;
     this.#scheduled = true;
     queueMicrotask(() => process.nextTick(() => this.#dispatch()));
+  }
+
+  #accountFor({ account: key }: Route): Account {
+    let account = this.#accounts.get(key);
+    if (!account) this.#accounts.set(key, (account = new Account(key, this)));
+    return account;
   }
 
   #laneFor(route: Route, name: string): Lane {

@@ -1,5 +1,6 @@
 import { LIMITS } from '../limits.js';
 import { costOf } from '../plan/opening-cost.js';
+import { Listener } from '../session/listener.js';
 import { logIn } from '../session/login.js';
 import { MailboxSession } from '../session/mailbox-session.js';
 import { type Logger, Session } from '../session/session.js';
@@ -21,6 +22,8 @@ export class PooledConnection {
   idleSince?: number;
   /** More than one only where a download has windows pipelined. */
   readonly batches = new Set<Batch>();
+  /** Only while it is idle. */
+  listener?: Listener;
   hasLeft = false;
   #loggedInAt = Infinity;
   /** When to look at it next, if it is idle then. */
@@ -32,6 +35,7 @@ export class PooledConnection {
     loggers: ReadonlySet<Logger>,
     private readonly idleTimeout: number,
     private readonly onLeave: () => void,
+    private readonly onListening: () => void,
   ) {
     // One that fails during its login keeps its place until the reason is known, so that nothing dials in the meantime.
     this.session = new Session(route.access, loggers, () => this.isLoggedIn && this.#leave());
@@ -76,13 +80,30 @@ export class PooledConnection {
     if (dueAt < this.#alarmAt) this.#alarm.set((this.#alarmAt = dueAt));
   }
 
+  listen(mailboxes: string[], changed: () => void): void {
+    this.listener?.stop();
+    this.listener = new Listener(this.session, mailboxes, changed);
+    this.onListening();
+  }
+
+  stopListening(): void {
+    if (!this.listener) return;
+    this.listener.stop();
+    this.listener = undefined;
+    this.rest();
+    this.onListening();
+  }
+
   close(): void {
     this.session.close();
     this.#leave();
   }
 
   get #closesAt(): number {
-    return Math.min((this.idleSince as number) + this.idleTimeout, this.dialledAt + LIMITS.loginLifetime);
+    return Math.min(
+      this.listener ? Infinity : (this.idleSince as number) + this.idleTimeout,
+      this.dialledAt + LIMITS.loginLifetime,
+    );
   }
 
   /** A costly mailbox is opened again between calls, before one would have to. */
@@ -90,7 +111,7 @@ export class PooledConnection {
     const { state } = this.session;
     const idleSince = this.idleSince as number;
     const isOld = idleSince - (state.selection?.openedAt ?? Infinity) > LIMITS.selectionLifetime / 2;
-    return isOld && costOf(state) === 'costly' ? idleSince + LULL : Infinity;
+    return isOld && !this.listener && costOf(state) === 'costly' ? idleSince + LULL : Infinity;
   }
 
   #checkIdle(): void {

@@ -54,9 +54,8 @@ export class MailboxSession {
     const { state } = session;
     if (!state.selection) return;
     const { mailbox } = state.selection;
-    const done = (): void => void (session.renewal = undefined);
     session.loggers = new Set();
-    session.renewal = session.run(planSelect(state, mailbox), new Opening(state, mailbox)).then(done, done);
+    session.startChore(session.run(planSelect(state, mailbox), new Opening(state, mailbox)));
   }
 
   /** Has the mailbox opened again, unless it was opened for this need. */
@@ -69,7 +68,6 @@ export class MailboxSession {
   async ask<Asked extends Query>(make: (exists: number) => Asked): Promise<Asked> {
     const { state } = this.session;
     const { mailbox } = this.need;
-    if (this.session.renewal) await this.session.renewal;
     for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
       this.#dropIfOutdated();
       const query = make(state.selection?.mailbox === mailbox ? state.selection.exists : 0);

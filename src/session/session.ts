@@ -35,8 +35,10 @@ export class Session {
   home?: string;
   /** Whether any command has succeeded since the login. */
   hasServed = false;
-  /** Pending while the open mailbox is being opened again between calls. */
-  renewal?: Promise<void>;
+  /** What it does between calls, and has to finish before the next. It never rejects. */
+  chore?: Promise<void>;
+  /** Gets each line that answers no command. */
+  onUnasked?: (line: Data | Status) => void;
   readonly #id = ++lastId;
   /** For each flight under way, its steps, and what the server has said of the account meanwhile. */
   readonly #flights = new Set<{ steps: Step[]; refusal?: ImapUrlError }>();
@@ -47,7 +49,10 @@ export class Session {
     this.state = { encrypted: access.secure, loopback: false, authenticated: false };
     this.connection = new Connection(access, {
       line: (line) => this.#observe(line),
-      unasked: (line) => this.state.selection && noteChange(this.state.selection, line),
+      unasked: (line) => {
+        if (this.state.selection) noteChange(this.state.selection, line);
+        this.onUnasked?.(line);
+      },
       closed: onClose,
     });
     for (const secret of [access.credentials?.password, access.credentials?.accessToken]) {
@@ -84,6 +89,11 @@ export class Session {
   async demand(step: Step, reader?: Reader): Promise<void> {
     const status = await this.run(step, reader);
     if (status.result !== 'OK') throw this.refusal(status, 'SERVER_REFUSED', `The server refused ${step.command}.`);
+  }
+
+  startChore(work: Promise<unknown>): void {
+    const done = (): void => void (this.chore === chore && (this.chore = undefined));
+    const chore: Promise<void> = (this.chore = work.then(done, done));
   }
 
   /** What goes in front of work that is to have no mailbox open. Dovecot 2.3 may harm the open one even by an APPEND. */

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { applyOptions, DEFAULT_SETTINGS } from '../call/settings.js';
 import { hasCode, ImapUrlError, invalidOption } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
@@ -6,10 +5,12 @@ import { resolveImapUrl } from '../shared-resolver.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { ImapMailboxUrl, ImapMessageUrl, ImapUrlInput } from '../url/types.js';
 import { MAX_DELAY, onAbort, waitFor } from '../waiting.js';
+import { isPassing, persist, rest } from '../watch/persist.js';
 
 const FIRST_PAUSE = 10;
 const MAX_PAUSE = 250;
 
+/** The options of `waitForImapUrl`. */
 export interface WaitOptions extends ResolveOptions {
   /**
    * Waits only for newer mail. Give the URL of a message in the same mailbox, or a function that causes the mail: it is
@@ -37,7 +38,20 @@ export async function waitForImapUrl(url: ImapUrlInput, waitOptions?: WaitOption
   const giveUp = (): void =>
     controller.abort(new ImapUrlError('TIMEOUT', `No message arrived within ${settings.timeout} ms: ${state}.`));
 
-  async function matches(): Promise<string[]> {
+  let hasAnswered = false;
+  function passes(error: unknown): error is ImapUrlError {
+    // A test whose server is not running is to hear so at once.
+    if (!isPassing(error, hasAnswered) || (!hasAnswered && error.code === 'CONNECTION_FAILED' && !error.serverText))
+      return false;
+    state = `the last look failed (${error.message.replace(/\.$/, '')})`;
+    return true;
+  }
+  const matches = (): Promise<string[]> =>
+    persist(look, { signal, passes, logger: settings.logger, longestPause: MAX_PAUSE }).finally(
+      () => (hasAnswered = true),
+    );
+
+  async function look(): Promise<string[]> {
     try {
       const list = await resolveImapUrl(parsed, { ...options, strict: false, signal });
       state = list.length > 0 ? `only older mail in ${name} matches` : `nothing in ${name} matches`;
@@ -61,8 +75,8 @@ export async function waitForImapUrl(url: ImapUrlInput, waitOptions?: WaitOption
     for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, MAX_PAUSE)) {
       const found = (await matches()).find((match) => !newest || isNewer(match, newest));
       if (found) return found;
-      // An abort ends the pause, and the next call then rejects with its reason.
-      await sleep(pause, undefined, { signal }).catch(() => undefined);
+      // Dovecot pushes only after half a second, so looking often is sooner.
+      await rest(pause, signal);
     }
   } finally {
     clearTimeout(timer);

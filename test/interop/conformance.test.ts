@@ -5,6 +5,7 @@ import { failure, readAll, testResolver, toArray } from '../support/suite.js';
 import { HIDING, page, SERVERS, startAccount, uidsOf } from './conformance-account.js';
 import { testChanges } from './conformance-changes.js';
 import { FAULTS } from './conformance-faults.js';
+import { testWatching } from './conformance-watching.js';
 import { testWrites } from './conformance-writes.js';
 import { EIGHT_BIT, numbered, REPORT, SEARCHES, SECTIONS, upTo } from './conformance-mail.js';
 
@@ -165,6 +166,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   );
 
   describe('changing mail', () => testWrites(() => account, settings));
+  describe('watching', () => testWatching(() => account));
 });
 
 describe.each(Object.entries(HIDING))('%s', (_, settings) => {

@@ -2,6 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { countImapUrl, resolveImapUrl } from 'imap-url';
 import { startDovecot, waitForImapUrl } from 'imap-url/testing';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { CREDENTIALS } from '../support/scripted-server.js';
+import { scripted } from '../support/scripted.js';
 import { failure } from '../support/suite.js';
 
 let server;
@@ -75,4 +77,12 @@ test("reset() empties every user's mailboxes in its turn, keeps them, and uses n
   for (const url of stored) await failure(resolveImapUrl(await url, server.options), 'MESSAGE_NOT_FOUND');
   expect(kept).toMatch(/;UID=2$/);
   expect(await countImapUrl(`${server.url}/INBOX`, server.options)).toBe(1);
+});
+
+test('a refusal that passes does not end the wait', async () => {
+  let searches = 0;
+  const { url } = await scripted((line) => {
+    if (line.includes('SEARCH')) return ++searches < 3 ? ['$ NO [UNAVAILABLE] Later'] : ['* SEARCH 5', '$ OK'];
+  });
+  expect(await waitForImapUrl(`${url}/INBOX?UNSEEN`, { credentials: CREDENTIALS })).toMatch(/;UID=5$/);
 });

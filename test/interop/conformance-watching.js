@@ -1,0 +1,50 @@
+import { expect, test } from 'vitest';
+import { plainMessage } from '../support/messages.js';
+import { testResolver } from '../support/suite.js';
+import { collect, until } from '../watch/watching.js';
+import { nextSecond } from './conformance-account.js';
+import { numbered } from './conformance-mail.js';
+
+/** Tests watches beside another client. The interval is long enough for the connection to listen between looks. */
+export function testWatching(getAccount) {
+  async function watched(search = '') {
+    const account = getAccount();
+    const box = await account.mailbox(numbered('old', 4));
+    await account.expunge(box, 1);
+    const resolver = testResolver(account.server.options);
+    const run = collect(resolver.watch(box.bare + search, { after: box.message(3), interval: 200 }));
+    await run.sees('added 4');
+    return { account, box, run, resolver };
+  }
+
+  test('tells of new mail, flags and removals, and gives way to calls', async () => {
+    const { account, box, run, resolver } = await watched();
+    await account.append(box, plainMessage('new'));
+    await run.sees('added 4', 'added 5');
+    await until(() => resolver.stats().idle === 0);
+    expect(await resolver.count(box.url)).toBe(4);
+    await account.flag(box, 2);
+    await run.sees('added 4', 'added 5', 'changed 2 \\Flagged');
+    // The count is then as before.
+    await account.expunge(box, 3);
+    await account.append(box, plainMessage('newer'));
+    await until(() => run.seen.includes('added 6'));
+    expect(run.seen.slice(3).filter((event) => event !== 'changed 3 \\Deleted')).toEqual(['removed 3', 'added 6']);
+  });
+
+  test("tells of a search's new matches", async () => {
+    const { account, box, run } = await watched('?NOT%20SUBJECT%20other');
+    for (const subject of ['other', 'new']) await account.append(box, plainMessage(subject));
+    await run.sees('added 4', 'added 6');
+  });
+
+  test('ends when the mailbox is made anew, and leaves the new one whole', async () => {
+    const { account, box, run } = await watched();
+    await nextSecond();
+    await account.remove(box);
+    const anew = await account.mailbox(numbered('new', 5), box);
+    expect((await run.ended).code).toMatch(/^(?:STALE_URL|MAILBOX_NOT_FOUND)$/);
+    expect(run.seen.filter((event) => event.startsWith('added'))).toEqual(['added 4']);
+    expect(await testResolver(account.server.options).count(anew.url)).toBe(5);
+  });
+}

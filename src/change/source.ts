@@ -37,12 +37,20 @@ export function messageWork<Item extends MessageChange>(
   run: (session: Session, group: readonly ChangeJob<Item>[]) => Promise<void>,
   lane?: string,
 ): (mailbox: string) => Change {
+  // GNU Mailutils writes a selected mailbox back when its session ends, even over one that has been made anew.
+  async function runAndLeave(session: Session, group: readonly ChangeJob<Item>[]): Promise<void> {
+    try {
+      await run(session, group);
+    } finally {
+      if (session.state.selection?.isReadOnly === false) session.send(session.leaving()).catch(() => undefined);
+    }
+  }
   return (mailbox) => ({
     mailbox,
     lane: lane ?? `in ${mailbox}`,
     kind: `${kind}\0${uidValidity}\0${mailbox}`,
     weight: WEIGHT,
-    run,
+    run: runAndLeave,
   });
 }
 

@@ -85,6 +85,8 @@ export class Listener {
         const isMisspelt = [...this.heard].some(([name, { start }]) => !start && spellingOf(state, name) !== name);
         if (this.#isStopped || !isMisspelt || state.notifiesInUtf8) return;
         state.notifiesInUtf8 = true;
+        // Dovecot goes deaf if one NOTIFY SET takes the place of another.
+        void this.#end?.();
         this.#notify();
       },
       () => this.#fail(),

@@ -41,7 +41,7 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
   const urlOf = (name) => `${account.server.url}/${encodeURIComponent(prefix + name)}`;
 
   test('sets and clears flags, in two round trips', async () => {
-    await resolver.flag(from.message(2));
+    await resolver.count(from.url);
     const before = proxy.roundTrips;
     expect((await resolver.flag(from.message(2), { add: ['\\Seen', '\\Flagged'] })).sort()).toEqual([
       '\\Flagged',

@@ -5,7 +5,7 @@ import { defineConfig } from 'vitest/config';
 const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 
 /** Tests that try every case of something, and take minutes. */
-const EXHAUSTIVE = ['test/connection/every-offset.test.ts'];
+const EXHAUSTIVE = ['test/connection/every-offset.test.ts', 'test/change/every-offset.test.ts'];
 
 const quick = readdirSync(path('test'), { recursive: true })
   .map((file) => `test/${file}`)

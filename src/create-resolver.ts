@@ -1,11 +1,10 @@
-import type { Readable } from 'node:stream';
 import { openTarget } from './call/open.js';
 import { resolverSettings } from './call/settings.js';
 import type { Target } from './call/target.js';
+import { endingWith, Trace } from './call/trace.js';
 import { append } from './change/append.js';
 import { createMailbox, deleteMailbox, renameMailbox } from './change/mailboxes.js';
 import { MessageChanges } from './change/messages.js';
-import type { AppendOptions, DeleteMailboxOptions, FlagOptions, MessageInput } from './change/options.js';
 import { describe } from './download/describe.js';
 import { resolve } from './download/resolve.js';
 import { stream } from './download/stream.js';
@@ -13,64 +12,16 @@ import { fetch } from './http/fetch.js';
 import { finderFor } from './http/rendered.js';
 import { count } from './lists/count.js';
 import { list } from './lists/list.js';
-import type { MailboxEntry } from './lists/mailboxes.js';
-import type { MessageEntry } from './lists/messages.js';
-import type { ImapPart } from './mime/part.js';
-import type { FetchOptions, ListOptions, ResolveOptions, ResolverOptions, SignOptions } from './options.js';
-import { Pool, resolverClosed, type ResolverStats } from './pool/pool.js';
+import type { ResolveOptions, ResolverOptions } from './options.js';
+import { Pool, resolverClosed } from './pool/pool.js';
 import { read } from './read/index.js';
-import type { ImapMessage, ReadOptions } from './read/types.js';
+import type { Resolver } from './resolver.js';
 import { revoke, sign } from './sign.js';
 import type { ImapUrlInput } from './url/types.js';
 import { attempt } from './waiting.js';
-import { watch, type WatchEvent, type WatchOptions } from './watch/watch.js';
+import { watch } from './watch/watch.js';
 
-/** A pool of connections with default options. */
-export interface Resolver extends AsyncDisposable {
-  /** As `resolveImapUrl`. */
-  resolve: (url: ImapUrlInput, options?: ResolveOptions) => Promise<Buffer>;
-  /** As `streamImapUrl`. */
-  stream: (url: ImapUrlInput, options?: ResolveOptions) => Readable;
-  /** As `listImapUrl`. */
-  list: (url: ImapUrlInput, options?: ListOptions) => AsyncGenerator<MailboxEntry | MessageEntry, void, undefined>;
-  /** As `countImapUrl`. */
-  count: (url: ImapUrlInput, options?: ResolveOptions) => Promise<number>;
-  /** As `readImapUrl`. */
-  read: (url: ImapUrlInput, options?: ReadOptions) => Promise<ImapMessage>;
-  /** As `describeImapUrl`. */
-  describe: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapPart>;
-  /** As `fetchImapUrl`. */
-  fetch: (url: ImapUrlInput, options?: FetchOptions) => Promise<Response>;
-  /** As `signImapUrl`. */
-  sign: (url: ImapUrlInput, options: SignOptions) => Promise<string>;
-  /** As `revokeImapUrls`. */
-  revoke: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
-  /** As `flagImapUrl`. */
-  flag: (url: ImapUrlInput, options?: FlagOptions) => Promise<string[]>;
-  /** As `moveImapUrl`. */
-  move: (url: ImapUrlInput, mailboxUrl: ImapUrlInput, options?: ResolveOptions) => Promise<string | undefined>;
-  /** As `copyImapUrl`. */
-  copy: (url: ImapUrlInput, mailboxUrl: ImapUrlInput, options?: ResolveOptions) => Promise<string | undefined>;
-  /** As `deleteImapUrl`. */
-  delete: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
-  /** As `appendImapUrl`. */
-  append: (mailboxUrl: ImapUrlInput, message: MessageInput, options?: AppendOptions) => Promise<string | undefined>;
-  /** As `createImapMailbox`. */
-  createMailbox: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
-  /** As `renameImapMailbox`. */
-  renameMailbox: (url: ImapUrlInput, toUrl: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
-  /** As `deleteImapMailbox`. */
-  deleteMailbox: (url: ImapUrlInput, options?: DeleteMailboxOptions) => Promise<void>;
-  /** As `watchImapUrl`. */
-  watch: (url: ImapUrlInput, options?: WatchOptions) => AsyncGenerator<WatchEvent, void, undefined>;
-  /** How many connections it has, and how many requests wait. */
-  stats: () => ResolverStats;
-  /**
-   * Refuses new calls, ends its watches, lets the promises already given settle, and closes every connection. A stream, list or
-   * response body that needs the server after that fails with `CLOSED`.
-   */
-  close: () => Promise<void>;
-}
+export type { Resolver };
 
 /** Makes a resolver with a pool of its own. It connects on first need. */
 export function createResolver(defaults?: ResolverOptions): Resolver {
@@ -82,10 +33,20 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
   let closed: AbortController | undefined;
   let drained: (() => void) | undefined;
 
-  const open = (url: ImapUrlInput, options?: ResolveOptions): Target => {
-    if (closing) throw resolverClosed();
-    return openTarget(context, url, options);
-  };
+  /** Starts a call. `begin` gets what checks its arguments, and if it is traced, what to call at its end. */
+  function start<Result>(
+    name: keyof Resolver & string,
+    url: ImapUrlInput,
+    options: ResolveOptions | undefined,
+    begin: (open: () => Target, end?: (error?: unknown) => void) => Result,
+  ): Result {
+    const trace = Trace.of(name, url, options, settings);
+    const open = (): Target => {
+      if (closing) throw resolverClosed();
+      return openTarget(context, url, options, trace?.figures);
+    };
+    return trace ? trace.start(() => begin(open, trace.end)) : begin(open);
+  }
 
   const untrack = (): void => {
     if (--pending === 0) drained?.();
@@ -100,6 +61,32 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     return attempt(call).then(onResult, onError);
   }
 
+  function call<Result>(
+    name: keyof Resolver & string,
+    url: ImapUrlInput,
+    options: ResolveOptions | undefined,
+    run: (open: () => Target) => Promise<Result>,
+  ): Promise<Result> {
+    return start(name, url, options, (open, end) => {
+      const result = track(() => run(open));
+      return end
+        ? result.then(
+            (value) => (end(), value),
+            (error: unknown) => (end(error), Promise.reject(error)),
+          )
+        : result;
+    });
+  }
+
+  function iterate<Entry>(
+    name: keyof Resolver & string,
+    url: ImapUrlInput,
+    options: ResolveOptions | undefined,
+    run: (open: () => Target) => AsyncGenerator<Entry, void, undefined>,
+  ): AsyncGenerator<Entry, void, undefined> {
+    return start(name, url, options, (open, end) => (end ? endingWith(run(open), end) : run(open)));
+  }
+
   function close(): Promise<void> {
     closed?.abort();
     const settled = (): Promise<void> => new Promise((done) => (pending === 0 ? done() : (drained = done)));
@@ -107,24 +94,28 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
   }
 
   return {
-    resolve: (url, options) => track(() => resolve(open(url, options))),
-    stream: (url, options) => stream(() => open(url, options)),
-    list: (url, options) => list(() => open(url, options), options),
-    count: (url, options) => track(() => count(open(url, options))),
-    read: (url, options) => track(() => read(open(url, options), options)),
-    describe: (url, options) => track(() => describe(open(url, options))),
-    fetch: (url, options) => track(() => fetch(() => open(url, options), options, settings.logger, finderFor(options))),
-    sign: (url, options) => track(() => sign(open(url, options), options)),
-    revoke: (url, options) => track(() => revoke(open(url, options))),
-    flag: (url, options) => track(() => changes.flag(open(url, options), options)),
-    move: (url, to, options) => track(() => changes.transfer(open(url, options), to, true)),
-    copy: (url, to, options) => track(() => changes.transfer(open(url, options), to, false)),
-    delete: (url, options) => track(() => changes.delete(open(url, options))),
-    append: (url, message, options) => track(() => append(() => open(url, options), message, options)),
-    createMailbox: (url, options) => track(() => createMailbox(open(url, options))),
-    renameMailbox: (url, to, options) => track(() => renameMailbox(open(url, options), to)),
-    deleteMailbox: (url, options) => track(() => deleteMailbox(open(url, options), options)),
-    watch: (url, options) => watch(() => open(url, options), options, (closed ??= new AbortController()).signal),
+    resolve: (url, options) => call('resolve', url, options, (open) => resolve(open())),
+    stream: (url, options) => start('stream', url, options, stream),
+    list: (url, options) => iterate('list', url, options, (open) => list(open, options)),
+    count: (url, options) => call('count', url, options, (open) => count(open())),
+    read: (url, options) => call('read', url, options, (open) => read(open(), options)),
+    describe: (url, options) => call('describe', url, options, (open) => describe(open())),
+    fetch: (url, options) =>
+      start('fetch', url, options, (open, end) =>
+        track(() => fetch(open, options, settings.logger, finderFor(options), end)),
+      ),
+    sign: (url, options) => call('sign', url, options, (open) => sign(open(), options)),
+    revoke: (url, options) => call('revoke', url, options, (open) => revoke(open())),
+    flag: (url, options) => call('flag', url, options, (open) => changes.flag(open(), options)),
+    move: (url, to, options) => call('move', url, options, (open) => changes.transfer(open(), to, true)),
+    copy: (url, to, options) => call('copy', url, options, (open) => changes.transfer(open(), to, false)),
+    delete: (url, options) => call('delete', url, options, (open) => changes.delete(open())),
+    append: (url, message, options) => call('append', url, options, (open) => append(open, message, options)),
+    createMailbox: (url, options) => call('createMailbox', url, options, (open) => createMailbox(open())),
+    renameMailbox: (url, to, options) => call('renameMailbox', url, options, (open) => renameMailbox(open(), to)),
+    deleteMailbox: (url, options) => call('deleteMailbox', url, options, (open) => deleteMailbox(open(), options)),
+    watch: (url, options) =>
+      iterate('watch', url, options, (open) => watch(open, options, (closed ??= new AbortController()).signal)),
     stats: () => context.pool.stats(),
     close,
     [Symbol.asyncDispose]: close,

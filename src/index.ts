@@ -1,7 +1,8 @@
 export type { Envelope, MailAddress } from './mime/envelope.js';
 export type { HeaderField } from './mime/header-list.js';
 export type { AppendOptions, DeleteMailboxOptions, FlagOptions } from './change/options.js';
-export { createResolver, type Resolver } from './create-resolver.js';
+export { createResolver } from './create-resolver.js';
+export type { Resolver } from './resolver.js';
 export { imapErrorResponse } from './http/failure.js';
 export type { ImapPart } from './mime/part.js';
 export type {

@@ -72,6 +72,8 @@ export interface ResolveOptions extends ParseOptions {
   connectTo?: Readonly<Record<string, string>>;
   /** A `socks5://` or `http://` URL of a proxy to dial through, perhaps with a user and password. Default: none. */
   proxy?: string;
+  /** Default: `'auto'`, which turns COMPRESS on for a connection whose link has shown itself to be slow. */
+  compress?: 'auto' | false;
   /** Undoes a part's base64 or quoted-printable. Default: false. */
   decode?: boolean;
   /** Cancels the call, which rejects with the signal's reason. */

@@ -1,4 +1,5 @@
-import { createResolver, type Resolver } from './create-resolver.js';
+import { createResolver } from './create-resolver.js';
+import type { Resolver } from './resolver.js';
 
 const shared = /* @__PURE__ */ createResolver();
 

@@ -28,7 +28,7 @@ const LAYERS = [
     'lists',
     'read',
   ],
-  ...['http', 'create-resolver', 'shared-resolver', 'index', 'testing', 'cli'],
+  ...['http', 'resolver', 'create-resolver', 'shared-resolver', 'index', 'testing', 'cli'],
 ];
 const root = new URL('../src/', import.meta.url);
 const layerOf = (file) => file.split(/[/.]/)[0];

@@ -21,6 +21,7 @@ export interface Policy {
   publicOnly: boolean;
   allowCleartext: boolean;
   starttls: 'auto' | 'required' | 'never';
+  compress: 'auto' | false;
   tls?: ConnectionOptions;
   /** By `addressKey`. */
   connectTo?: ReadonlyMap<string, Address>;
@@ -66,7 +67,7 @@ export function accessFor(url: ImapUrl, policy: Policy, chosen: Credentials | un
   const mechanism = (signed === undefined ? url.mechanism : undefined) ?? '*';
   const identity = signed === undefined ? identityInUrl(url, credentials) : signedIdentity(signed, credentials);
   if (!credentials && identity === 'user') throw credentialsRequired(url);
-  const { publicOnly, allowCleartext, starttls, tls, proxy, anonymousEmail } = policy;
+  const { publicOnly, allowCleartext, starttls, compress, tls, proxy, anonymousEmail } = policy;
   return {
     host: url.host,
     port: url.port,
@@ -79,6 +80,7 @@ export function accessFor(url: ImapUrl, policy: Policy, chosen: Credentials | un
     publicOnly,
     allowCleartext,
     starttls,
+    compress,
     tls,
     proxy,
     anonymousEmail,

@@ -2,6 +2,7 @@ import { signedAccess } from '../auth/credentials.js';
 import { ImapUrlError } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
 import { checkSignature } from '../plan/urlauth.js';
+import type { Figures } from '../pool/figures.js';
 import type { Pool } from '../pool/pool.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { ImapUrl, ImapUrlInput } from '../url/types.js';
@@ -15,8 +16,14 @@ export interface Context {
 }
 
 /** Checks a call's arguments. Nothing is sent yet. */
-export function openTarget({ pool, defaults }: Context, input: ImapUrlInput, options?: ResolveOptions): Target {
-  const settings = applyOptions(defaults, options);
+export function openTarget(
+  { pool, defaults }: Context,
+  input: ImapUrlInput,
+  options?: ResolveOptions,
+  figures?: Figures,
+): Target {
+  const given = applyOptions(defaults, options);
+  const settings = figures ? { ...given, figures } : given;
   const url = parseImapUrl(input, settings);
   if (url.kind === 'message' && url.urlauth) checkSignature(url.urlauth);
   return new Target(pool, url, settings);

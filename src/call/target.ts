@@ -141,6 +141,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
         (error) => {
           // Another request of the call may have found the new route already.
           if (this.#route === route || !isAboutRoute(error)) this.#reroute(route, error);
+          if (this.settings.figures) this.settings.figures.retries++;
           return this.#submit(workFor);
         },
       );

@@ -96,7 +96,7 @@ function change(
       await run(session, name, progress);
       job?.resolve(undefined);
       // On Dovecot's mdbox, a connection that has renamed or deleted a mailbox may leave later ones out of its lists.
-      if (progress.doubt) session.close();
+      if (progress.doubt) session.close('it has renamed or deleted a mailbox');
     },
   }));
 }

@@ -2,11 +2,13 @@ import type { Socket } from 'node:net';
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
+import { statedTime } from '../plan/opening-cost.js';
 import type { Bytes } from '../wire/bytes.js';
 import { malformed } from '../wire/faults.js';
 import { classifyLine, type Data, type Line, type Status } from '../wire/lines.js';
 import { clientFailed, connectionFailed, connectionLost, strayLine, tlsFailed } from './failures.js';
 import type { Client } from './imapflow-client.js';
+import { LinkSpeed } from './link-speed.js';
 import { Meter } from './meter.js';
 import { Pipeline, type Reader } from './pipeline.js';
 import { redact } from './redact.js';
@@ -17,7 +19,7 @@ export interface ConnectionEvents {
   line(line: Data | Status): void;
   /** An untagged line that no reader wanted. */
   unasked(line: Data | Status): void;
-  closed(): void;
+  closed(reason: ImapUrlError): void;
 }
 
 /** The greeting or STARTTLS, which imapflow has to follow too. */
@@ -44,6 +46,9 @@ export class Connection {
   /** What must never show in the server's words. */
   readonly secrets = new Set<string>();
   readonly meter = new Meter();
+  readonly link = new LinkSpeed();
+  /** Whether more commands are about to follow in the same write. */
+  isGathering = false;
   readonly #access: Access;
   readonly #events: ConnectionEvents;
   readonly #pipeline = new Pipeline();
@@ -51,6 +56,7 @@ export class Connection {
   #socket?: Socket;
   #client?: Client;
   #handshake?: Handshake;
+  #deflate?: (bytes: Uint8Array) => Buffer;
 
   constructor(access: Access, events: ConnectionEvents) {
     this.#access = access;
@@ -79,7 +85,7 @@ export class Connection {
     }
 
     const client = (this.#client = new Client(this.#socket, access.secure, {
-      bytes: (count) => this.#guard(() => this.meter.count(count)),
+      bytes: (count) => this.#guard(() => (this.link.received(count), this.meter.count(count))),
       line: (line, literals) => this.#guard(() => this.#receive(line, literals)),
       closed: (error) => this.#fail(error),
       upgrade: (socket) => (this.#socket = secure(socket, access)),
@@ -91,6 +97,7 @@ export class Connection {
   send(commands: readonly { lines: readonly string[]; reader: Reader }[]): Promise<Status[]> {
     if (this.failure) return Promise.reject(this.failure);
     const client = this.#client as Client;
+    if (!this.#pipeline.first) this.link.sent();
     const statuses = commands.map(
       ({ lines: [first, ...rest], reader }) =>
         new Promise<Status>((resolve, reject) => {
@@ -105,12 +112,27 @@ export class Connection {
   /** Has all that `start` sends at once go out in one write. */
   together<Result>(start: () => Result): Result {
     const socket = this.#socket;
+    const { isGathering } = this;
+    this.isGathering = true;
     socket?.cork();
     try {
       return start();
     } finally {
       socket?.uncork();
+      this.isGathering = isGathering;
     }
+  }
+
+  /** The reader for COMPRESS, which is about to be sent. Both directions are deflated from its OK on. */
+  compressing(): Reader {
+    const { inflation } = this.#client as Client;
+    const { startDeflate } = loaded as NonNullable<typeof loaded>;
+    inflation.isDue = true;
+    const done = ({ result }: Status): void => {
+      inflation.isDue = false;
+      if (result === 'OK') this.#deflate = startDeflate(inflation);
+    };
+    return { holdsBack: true, contentBytes: 0, done };
   }
 
   /** Runs STARTTLS, and the handshake if the server agrees. */
@@ -128,11 +150,12 @@ export class Connection {
     if (this.failure) return this.failure;
     this.failure = reason;
     this.#client?.close();
+    this.#client?.inflation.inflater?.destroy();
     this.#dialling?.abort(reason);
     this.#socket?.destroy();
     this.#handshake?.reject(reason);
     this.#pipeline.fail(reason);
-    this.#events.closed();
+    this.#events.closed(reason);
     return reason;
   }
 
@@ -165,7 +188,9 @@ export class Connection {
   }
 
   #write(lines: string[]): void {
-    if (lines.length > 0) this.#client?.sendLine(lines.join('\r\n'));
+    if (lines.length === 0) return;
+    if (this.#deflate) this.#socket?.write(this.#deflate(Buffer.from(`${lines.join('\r\n')}\r\n`, 'latin1')));
+    else this.#client?.sendLine(lines.join('\r\n'));
   }
 
   /** Gives the line that imapflow is to see, if any. */
@@ -193,6 +218,7 @@ export class Connection {
       return `${line.tag} ${line.result === 'OK' ? 'OK' : 'NO'} -`;
     } else if (line.kind === 'status' && this.#pipeline.end(line)) {
       if (line.result !== 'BAD') this.meter.progress();
+      this.link.ended(() => statedTime(line.text), !this.#pipeline.first);
       this.#proceed();
     } else {
       throw strayLine(text, this.words(text.slice(0, 65_536)));
@@ -217,7 +243,9 @@ export class Connection {
     const upload = (bytes: Uint8Array): Promise<void> =>
       new Promise((resolve, reject) => {
         if (this.failure) throw this.failure;
-        this.#socket?.write(bytes, (error) => (error ? reject(error) : resolve(this.meter.progress())));
+        this.#socket?.write(this.#deflate?.(bytes) ?? bytes, (error) =>
+          error ? reject(error) : resolve(this.meter.progress()),
+        );
       });
     const answer =
       command?.reader.challenge?.(text, upload) ?? malformed('it asks for more of a command that has no more');

@@ -5,8 +5,10 @@
 
 import type { Socket } from 'node:net';
 import type { Transform } from 'node:stream';
+import { constants, createInflateRaw, deflateRawSync } from 'node:zlib';
 import { ImapFlow, type ImapFlowOptions } from 'imapflow';
-import { LIMITS } from '../limits.js';
+import { ImapUrlError } from '../errors.js';
+import { KIB, LIMITS } from '../limits.js';
 import { MAX_DELAY } from '../waiting.js';
 import { Bytes } from '../wire/bytes.js';
 import { lineTooLarge } from '../wire/faults.js';
@@ -28,6 +30,7 @@ interface Streamer extends Transform {
   literalWaiting: number;
   maxLiteralSize: number;
   checkLiteralMarker(line: Buffer): boolean;
+  processInputChunk(chunk: Buffer): Promise<void>;
   processChunkSegment(chunk: Buffer, start: number): Promise<number | null> | number | null;
 }
 
@@ -56,6 +59,8 @@ const Base = ImapFlow as unknown as new (options: ImapFlowOptions) => ImapFlow &
 
 /** imapflow on an open socket, cut down to framing replies, tagging commands, and STARTTLS. */
 export class Client extends Base {
+  readonly inflation: Inflation;
+
   constructor(socket: Socket, encrypted: boolean, events: ClientEvents) {
     super({
       secure: encrypted,
@@ -80,9 +85,10 @@ export class Client extends Base {
 
     this.on('error', (error) => events.closed(error)).on('close', () => events.closed());
 
-    tapLines(this.streamer, events);
+    this.inflation = new Inflation(this.streamer, events);
+    tapLines(this.streamer, events, this.inflation);
     guardLiterals(this.streamer, events);
-    keepLiteralsInPieces(this.streamer);
+    keepLiteralsInPieces(this.streamer, this.inflation);
   }
 
   /** The tag of STARTTLS, while that is in flight. */
@@ -121,10 +127,52 @@ export class Client extends Base {
   }
 }
 
-function tapLines(streamer: Streamer, events: ClientEvents): void {
+/** Puts an inflater between the socket and the framing (RFC 4978). imapflow's own would lose what follows the OK. */
+class Inflation {
+  /** Whether it may have to start after any line, so that the framing must not read on. */
+  isDue = false;
+  inflater?: Transform;
+  readonly #inflated = new WeakSet<Buffer>();
+  #framing = Promise.resolve();
+
+  constructor(
+    private readonly streamer: Streamer,
+    private readonly events: ClientEvents,
+  ) {}
+
+  start(inflater: Transform): void {
+    const { streamer, events } = this;
+    const fail = (error: unknown): void => events.closed(error);
+    this.inflater = inflater
+      .on('error', () => fail(new ImapUrlError('PROTOCOL_ERROR', "The server's reply cannot be inflated.")))
+      .on('end', fail)
+      .on('data', (chunk: Buffer) => {
+        events.bytes(chunk.length);
+        this.#inflated.add(chunk);
+        this.#framing = this.#framing.then(() => streamer.processInputChunk(chunk)).catch(fail);
+      });
+  }
+
+  /** Takes the socket's bytes, once they are deflated. It settles when they have been framed. */
+  take(chunk: Buffer, start: number): Promise<null> | undefined {
+    const { inflater } = this;
+    if (!inflater || this.#inflated.has(chunk)) return undefined;
+    return new Promise((done) => inflater.write(chunk.subarray(start), done))
+      .then(() => this.#framing)
+      .then(() => null);
+  }
+}
+
+/** Starts inflating, and gives what deflates a write. Each write stands alone, which takes no memory in between. */
+export function startDeflate(inflation: Inflation): (bytes: Uint8Array) => Buffer {
+  inflation.start(createInflateRaw({ chunkSize: 64 * KIB }));
+  return (bytes) => deflateRawSync(bytes, { level: 1, finishFlush: constants.Z_SYNC_FLUSH });
+}
+
+function tapLines(streamer: Streamer, events: ClientEvents, inflation: Inflation): void {
   const write = streamer.write.bind(streamer);
   streamer.write = (chunk: Buffer): boolean => {
-    events.bytes(chunk.length);
+    if (!inflation.inflater) events.bytes(chunk.length);
     return write(chunk);
   };
   const push = streamer.push.bind(streamer);
@@ -150,11 +198,18 @@ function guardLiterals(streamer: Streamer, events: ClientEvents): void {
   };
 }
 
-function keepLiteralsInPieces(streamer: Streamer): void {
+function keepLiteralsInPieces(streamer: Streamer, inflation: Inflation): void {
   const inLine = streamer.state;
   const processChunkSegment = streamer.processChunkSegment.bind(streamer);
   streamer.processChunkSegment = (chunk, start) => {
-    if (streamer.state === inLine || streamer.destroyed) return processChunkSegment(chunk, start);
+    if (streamer.destroyed || start >= chunk.length) return null;
+    const inflating = inflation.take(chunk, start);
+    if (inflating) return inflating;
+    if (streamer.state === inLine) {
+      const end = inflation.isDue ? chunk.indexOf(10, start) + 1 : 0;
+      if (end === 0) return processChunkSegment(chunk, start);
+      return Promise.resolve(processChunkSegment(chunk.subarray(0, end), start)).then(() => end);
+    }
     const piece = chunk.subarray(start, start + streamer.literalWaiting);
     if (piece.length > 0) streamer.literalBuffer.push(piece);
     streamer.literalWaiting -= piece.length;

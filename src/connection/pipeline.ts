@@ -8,13 +8,15 @@ export interface Reader {
   spareBytes?: number;
   /** Keeps lines from later commands until this one has ended, since they are about the state before it. */
   barrier?: boolean;
+  /** Keeps later commands from going out until this one has ended. */
+  holdsBack?: boolean;
   /** Says whether the line told something new that was asked for. If not, the next command's reader gets it. */
   untagged?(line: Data | Status): boolean;
   /** Answers a request for more, such as a SASL challenge, with the next line. It may `upload` the start of that first. */
   challenge?(text: string, upload: (bytes: Uint8Array) => Promise<void>): Promise<string>;
   /** Every earlier command has ended. */
   first?(): void;
-  /** A later command has ended. */
+  /** A later command has ended, which is a barrier or follows this one as a barrier. */
   overtaken?(): void;
   done?(status: Status): void;
 }
@@ -59,6 +61,7 @@ export class Pipeline {
         lines.push(line);
         if (command.lines.length > 0 && !line.endsWith('+}')) this.#paused = command;
       }
+      if (command.reader.holdsBack) break;
     }
     return lines;
   }
@@ -86,7 +89,9 @@ export class Pipeline {
     const index = this.#commands.findIndex(({ tag }) => tag === status.tag);
     const command = this.#commands[index];
     if (!command || command.lines[0]?.startsWith(`${command.tag} `)) return false;
-    for (let before = 0; before < index; before++) this.#commands[before]?.reader.overtaken?.();
+    for (const { reader } of index > 0 ? this.#commands.slice(0, index) : []) {
+      if (reader.barrier || command.reader.barrier) reader.overtaken?.();
+    }
     command.reader.done?.(status);
     this.#commands.splice(index, 1);
     // A literal that the server has turned down is never sent.

@@ -6,7 +6,7 @@ import { onAbort } from '../waiting.js';
 import { openContent } from './open-content.js';
 
 /** The stream starts once someone reads it or listens for errors, so a bad URL cannot end the process before that. */
-export function stream(open: () => Target): Readable {
+export function stream(open: () => Target, onEnd?: (error?: unknown) => void): Readable {
   let cancel: (() => void) | undefined;
   let unwatch: (() => void) | undefined;
   const chunks = (async function* () {
@@ -26,6 +26,7 @@ export function stream(open: () => Target): Readable {
     destroy(error, done) {
       unwatch?.();
       cancel?.();
+      onEnd?.(error ?? undefined);
       done(error);
     },
   });

@@ -12,11 +12,13 @@ export async function fetch(
   options: FetchOptions | undefined,
   logger: Settings['logger'],
   find: Finder,
+  onEnd?: (error?: unknown) => void,
 ): Promise<Response> {
   const method = String(options?.method ?? 'GET').toUpperCase();
   let cancel: (() => void) | undefined;
   const end = (error?: unknown): void => {
     cancel?.();
+    onEnd?.(error);
     if (!(error instanceof ImapUrlError)) return;
     (options?.logger ?? logger)?.warn?.({ code: error.code, detail: error.message }, 'imap fetch failed');
   };

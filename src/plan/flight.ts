@@ -32,6 +32,8 @@ export interface MailboxNeed {
   /** Whether the work starts far into a message. A server finds the place again by reading all that is before it. */
   isDeep?: boolean;
   purpose?: Purpose;
+  /** Whether work in other mailboxes is under way on the connection. */
+  inCompany?: boolean;
 }
 
 /**
@@ -41,7 +43,7 @@ export interface MailboxNeed {
 export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work): Flight {
   const { steps, usesPositions } = work;
   const { mailbox, since, isPinned, isDeep } = need;
-  const open = state.selection?.mailbox === mailbox ? state.selection : undefined;
+  const open = state.selection?.mailbox === mailbox && !state.openings ? state.selection : undefined;
   const cost = open && costOf(state);
   const opensAlways = open && state.costs && !state.waitsForOpening && !cost && !isDeep;
   if (open && !opensAlways && open.openedAt >= since) return { steps: [...steps] };

@@ -125,3 +125,8 @@ function noMechanism(state: ConnectionState, { host, mechanism }: Access, creden
     `${host} does not offer ${wanted}; it offers ${offered.slice(0, 20).join(', ') || 'no SASL mechanism'}.`,
   );
 }
+
+/** RFC 4978 */
+export function planCompress(): Step {
+  return step('COMPRESS', ['DEFLATE']);
+}

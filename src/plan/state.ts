@@ -60,11 +60,14 @@ export interface ConnectionState {
   notifiesInUtf8?: boolean;
   /** Whether it has neither NOTIFY nor IDLE, or has refused the one that it lists. */
   isMute?: boolean;
+  hasTriedCompress?: boolean;
   /** Whether ID was sent. */
   identified?: boolean;
   /** How the server has listed the mailboxes whose names it does not spell as RFC 3501 says, by name. */
   spellings?: Map<string, string>;
   selection?: Selection;
+  /** The openings that are under way. What is sent now runs in the last of them, whatever `selection` is. */
+  openings?: number;
   /** Whether the server may have a mailbox open, even one that we no longer rely on. */
   hasOpened?: boolean;
   /** By mailbox. Absent unless the server states how long its work takes. */

@@ -7,7 +7,7 @@ import type { Capacity } from './capacity.js';
 import { Health } from './health.js';
 import { type Job, loggersOf, type Visit } from './job.js';
 import { JobQueue, type QueueOwner } from './job-queue.js';
-import { PooledConnection } from './pooled-connection.js';
+import { EXPIRED, IN_THE_WAY, PooledConnection } from './pooled-connection.js';
 import type { Route } from './route.js';
 
 export interface AccountLimits {
@@ -102,15 +102,26 @@ export class Account implements QueueOwner {
 
   close(reason: ImapUrlError): void {
     for (const queue of this.#waiting) queue.fail(reason);
-    for (const connection of this.#connections) connection.close();
+    for (const connection of this.#connections) connection.close('the resolver was closed');
     this.#alarm.set(Infinity);
   }
 
   #serveIdle(queue: JobQueue, now: number): void {
     for (let connection; queue.size > 0 && (connection = queue.chooseIdle());) {
-      if (connection.isExpired || (this.pool.capacity.isContested && connection.paidOffAt <= now)) connection.close();
-      else void this.#serve(queue, connection, queue.take(), true);
+      if (connection.isExpired || (this.pool.capacity.isContested && connection.paidOffAt <= now))
+        connection.close(connection.isExpired ? EXPIRED : IN_THE_WAY);
+      else this.#serveWaiting(queue, connection, true);
     }
+  }
+
+  #serveWaiting(queue: JobQueue, connection: PooledConnection, reused: boolean): void {
+    const { state, chore } = connection.session;
+    const idle = [...queue.connections].filter((other) => other === connection || other.idleSince !== undefined);
+    const batches = queue.takeFlight(state.waitsForOpening || chore ? Infinity : idle.length);
+    if (batches.length === 1) return void this.#serve(queue, connection, batches[0] as Job[], reused);
+    connection.session.connection.together(() => {
+      for (const jobs of batches) void this.#serve(queue, connection, jobs, reused, true);
+    });
   }
 
   /** A watch gets a connection of its own only from what no call wants. Gives the time at which to look again. */
@@ -134,7 +145,7 @@ export class Account implements QueueOwner {
         continue;
       }
       if (!found.isLoggedIn) queue.noteRedial();
-      found.close();
+      found.close(found.isLoggedIn ? IN_THE_WAY : 'its login hangs, or is not wanted');
       if (queue.size > 0 && !this.#admission.isFull) void this.#logIn(queue, false);
     }
     return next;
@@ -160,13 +171,13 @@ export class Account implements QueueOwner {
       if (connection.hasLeft && connection.session.state.loginSent) this.health.closed();
       if (connection.hasLeft) return;
       if (!first) queue.hearing.wakeAll();
-      connection.close();
+      connection.close(`its login failed (${(error as ImapUrlError).code})`);
       if (queue.connections.size === 0 && this.health.retriesLogin(queue.route.key, error)) return;
       return this.#loginFailed(queue, connection, error, []);
     }
     queue.loggedIn();
     if (queue.size > 0 && this.health.throttledUntil() <= performance.now())
-      await this.#serve(queue, connection, queue.take(), false);
+      this.#serveWaiting(queue, connection, false);
     else this.#release(connection);
   }
 
@@ -182,10 +193,16 @@ export class Account implements QueueOwner {
     }
   }
 
-  async #serve(queue: JobQueue, connection: PooledConnection, jobs: Job[], reused: boolean): Promise<void> {
-    const mayLinger = this.#hasSpare(1);
+  async #serve(
+    queue: JobQueue,
+    connection: PooledConnection,
+    jobs: Job[],
+    reused: boolean,
+    inCompany = false,
+  ): Promise<void> {
+    const mayLinger = !inCompany && this.#hasSpare(1);
     connection.stopListening();
-    const batch = new Batch(connection.session, jobs);
+    const batch = new Batch(connection.session, jobs, inCompany);
     connection.idleSince = undefined;
     connection.batches.add(batch);
     this.pool.capacity.note(connection);
@@ -207,10 +224,11 @@ export class Account implements QueueOwner {
       if (ending === 'served') this.health.served();
     } else if (ending === 'dead') {
       // What killed one idle connection has most likely killed the others.
-      for (const other of queue.connections) if (other.idleSince !== undefined) other.close();
+      for (const other of queue.connections)
+        if (other.idleSince !== undefined) other.close('another idle connection had died');
     } else if (ending === 'stalled') {
       this.health.isStuck = true;
-    } else {
+    } else if (connection.batches.size === 0) {
       const othersServe = [...queue.connections].some(({ session }) => session.hasServed);
       const givesUp = this.health.lost(connection.session.hasServed, othersServe, this.#connections.size);
       if (givesUp) this.#loginFailed(queue, connection, error, again);
@@ -221,7 +239,7 @@ export class Account implements QueueOwner {
   #standBack(connection: PooledConnection, error: InUse, taken: Job[]): void {
     const isAlone = ![...this.#connections].some((other) => other !== connection && other.isLoggedIn);
     if (isAlone) return taken.forEach((job) => job.reject(error));
-    connection.close();
+    connection.close('another connection has its mailbox open');
     this.health.learnLimit(this.#connections.size);
   }
 

@@ -1,10 +1,11 @@
 import { hasCode, ImapUrlError } from '../errors.js';
 import { MIB } from '../limits.js';
-import { MailboxSession } from '../session/mailbox-session.js';
+import { MailboxSession, NEEDS_OWN_TURN } from '../session/mailbox-session.js';
 import { InUse, isThrottle } from '../session/refusals.js';
 import type { Session } from '../session/session.js';
 import { Watchdog } from '../waiting.js';
 import { FetchBatch } from './fetch-batch.js';
+import { Tally } from './figures.js';
 import { isChange, isFetch, type Job, loggersOf, type Stage, type Task } from './job.js';
 
 /** Lost connections that one job sits through. */
@@ -37,13 +38,23 @@ export class Batch implements Stage {
   readonly #session: Session;
   #unsettled: number;
   #served = false;
+  readonly #tally?: Tally;
   #stopDraining?: () => void;
 
-  constructor(session: Session, jobs: readonly Job[]) {
+  /** `inCompany` says that other batches share its flight. */
+  constructor(
+    session: Session,
+    jobs: readonly Job[],
+    private readonly inCompany = false,
+  ) {
     this.#session = session;
     this.jobs = jobs;
     this.#unsettled = jobs.length;
-    for (const job of jobs) job.stage = this;
+    for (const job of jobs) {
+      job.stage = this;
+      job.endWait();
+      if (job.call.figures) this.#tally ??= new Tally(session);
+    }
     session.loggers = loggersOf(jobs);
   }
 
@@ -57,6 +68,7 @@ export class Batch implements Stage {
 
   /** A command cannot be called back, so one that nobody waits for any more has to drain, or costs the connection. */
   drop(job: Job): void {
+    this.#count(job);
     this.#served ||= !job.abandoned;
     if (--this.#unsettled > 0 || !job.abandoned) return;
     const { connection } = this.#session;
@@ -70,7 +82,7 @@ export class Batch implements Stage {
   }
 
   stalled(): void {
-    this.#session.close();
+    this.#session.close('no call waits for its reply any more');
   }
 
   /** `reused` says that the connection was idle before; `mayLinger` is as for `mergeFetches`. */
@@ -90,20 +102,35 @@ export class Batch implements Stage {
       const running = this.#session.chore?.then(start) ?? start();
       if (reused) timer = this.#watchForSilence();
       await running;
-      return { again: this.#left(), ending: 'served' };
+      return { again: this.#again(), ending: 'served' };
     } catch (error) {
+      if (error === NEEDS_OWN_TURN) return { again: this.#again(), ending: 'served' };
       let ending: BatchResult['ending'] = 'lost';
       if (this.#served || !connection.failure) ending = 'served';
       else if (hasCode(error, 'TOO_LARGE')) ending = 'aborted';
       else if (hasCode(error, 'CLOSED'))
         ending = this.jobs.every(({ abandoned }) => abandoned === 'abort') ? 'aborted' : 'stalled';
       else if (reused && hasCode(error, 'CONNECTION_LOST') && connection.linesReceived === linesBefore) ending = 'dead';
-      this.#fail(error, ending === 'dead', fetches?.isShared ?? false);
-      return { again: this.#left(), error, ending };
+      this.#fail(error, ending === 'dead', this.inCompany || (fetches?.isShared ?? false));
+      return { again: this.#again(), error, ending };
     } finally {
       clearTimeout(timer);
       this.#stopDraining?.();
     }
+  }
+
+  #count({ call: { figures } }: Job): void {
+    if (figures) this.#tally?.add(figures, 1 / this.jobs.length);
+  }
+
+  #again(): Job[] {
+    const jobs = this.#left();
+    for (const job of jobs) {
+      this.#count(job);
+      job.queuedAt = performance.now();
+      if (job.call.figures) job.call.figures.retries++;
+    }
+    return jobs;
   }
 
   #left(): Job[] {
@@ -133,7 +160,14 @@ export class Batch implements Stage {
       // A job that comes again may have been failed by a mailbox that is gone, and this connection may have it open too.
       doubts ||= job.setbacks + job.sharedSetbacks > 0 || (visit.uidValidity ?? open) !== open;
     }
-    const mailbox = new MailboxSession(this.#session, { mailbox: name, since, uidValidity, isPinned, isDeep });
+    const mailbox = new MailboxSession(this.#session, {
+      mailbox: name,
+      since,
+      uidValidity,
+      isPinned,
+      isDeep,
+      inCompany: this.inCompany,
+    });
     if (doubts) mailbox.doubt();
     return mailbox;
   }

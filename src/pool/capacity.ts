@@ -1,4 +1,4 @@
-import type { PooledConnection } from './pooled-connection.js';
+import { IN_THE_WAY, type PooledConnection } from './pooled-connection.js';
 
 /** A connection that has been idle for less is likely to be used again, and is not closed just to speed another account up. */
 const UNWANTED_AFTER = 1000;
@@ -75,7 +75,7 @@ export class Capacity<Account> {
           next = unwantedAt;
           break;
         }
-        longestIdle?.close();
+        longestIdle?.close(IN_THE_WAY);
       }
       const account = line.next() as Account;
       dial(account);

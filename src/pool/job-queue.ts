@@ -8,6 +8,9 @@ import type { Route } from './route.js';
 /** The longest that a login may be silent before another is started beside it. */
 const MAX_PATIENCE = 10_000;
 
+/** The most that shares a flight. */
+const FLIGHT = { mailboxes: 16, jobs: 512 };
+
 /** What a queue needs of its account. */
 export interface QueueOwner {
   readonly health: Health;
@@ -110,7 +113,8 @@ export class JobQueue implements Stage {
     this.#count(-1);
     if (this.size > 0 || !this.#hasOnlyLogins()) return;
     // Every caller has given up. Once the secret is out, the verdict on it spares the next caller another try.
-    for (const login of this.logins) if (!login.session.state.loginSent) login.close();
+    for (const login of this.logins)
+      if (!login.session.state.loginSent) login.close('no call waits for its login any more');
   }
 
   *jobs(): Generator<Job> {
@@ -130,6 +134,27 @@ export class JobQueue implements Stage {
       idle[0] ??
       all[0]
     );
+  }
+
+  /**
+   * Takes the batches for one of `idle` connections. Fetches from several mailboxes share a flight, on their first try:
+   * one that has failed may be what fails a connection.
+   */
+  takeFlight(idle: number): Job[][] {
+    const most = Math.min(Math.ceil(this.#byMailbox.size / idle), FLIGHT.mailboxes);
+    const batches = [this.take()];
+    const isNew = (job: Job): boolean => !job.alone && job.setbacks + job.sharedSetbacks === 0;
+    let room = FLIGHT.jobs;
+    for (
+      let jobs = batches[0] as Job[];
+      batches.length < most && jobs.every(isNew);
+      batches.push((jobs = this.take()))
+    ) {
+      const [next] = this.#byMailbox.values();
+      room -= jobs.length;
+      if (!next || next.size > room || ![...next].every(isNew)) break;
+    }
+    return batches;
   }
 
   /** Takes the next batch. Its mailbox goes to the back of the line. */

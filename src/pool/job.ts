@@ -4,6 +4,7 @@ import { CHECK_LIFETIME, type MailboxSession } from '../session/mailbox-session.
 import type { Logger, Session } from '../session/session.js';
 import { onAbort, timedOut, Watchdog } from '../waiting.js';
 import type { Token } from '../wire/tokens.js';
+import { type Figures, noteWait } from './figures.js';
 
 /** What a job takes from the call that it serves. */
 export interface Call {
@@ -11,6 +12,7 @@ export interface Call {
   readonly maxBytes: number;
   readonly signal?: AbortSignal;
   readonly logger?: Logger;
+  readonly figures?: Figures;
 }
 
 /** One call's view of a mailbox. The same object serves for all of the call's jobs. */
@@ -101,6 +103,8 @@ export class Job<Work extends AnyWork = AnyWork> {
   #resolve!: (value: unknown) => void;
   #reject!: (reason: unknown) => void;
   readonly #startedAt = performance.now();
+  /** When it began to wait for a connection, while it does. */
+  queuedAt?: number = this.#startedAt;
   readonly #watchdog: Watchdog;
   readonly #unwatch?: () => void;
 
@@ -121,6 +125,11 @@ export class Job<Work extends AnyWork = AnyWork> {
 
   get progressAt(): number {
     return Math.max(this.#startedAt, this.stage?.progressAt ?? -Infinity);
+  }
+
+  endWait(): void {
+    if (this.call.figures && this.queuedAt !== undefined) noteWait(this.call.figures, this.queuedAt);
+    this.queuedAt = undefined;
   }
 
   abort(reason: unknown): void {
@@ -149,6 +158,7 @@ export class Job<Work extends AnyWork = AnyWork> {
   #settle(): void {
     if (this.settled) return;
     this.settled = true;
+    this.endWait();
     this.#watchdog.stop();
     this.#unwatch?.();
     this.visit.jobs?.delete(this);

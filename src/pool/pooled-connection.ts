@@ -14,13 +14,16 @@ const PAYOFF = { factor: 4, least: 250, most: 5000 };
 /** The pause after which a connection is taken to be unwanted for the moment, so that it can reopen its mailbox. */
 const LULL = 1000;
 
+export const EXPIRED = 'its login is too old';
+export const IN_THE_WAY = 'its place is needed';
+
 /** A session's life in the pool: logging in, then busy or idle in turn, until it leaves. */
 export class PooledConnection {
   readonly session: Session;
   readonly dialledAt = performance.now();
   /** Absent while it logs in or works. */
   idleSince?: number;
-  /** More than one only where a download has windows pipelined. */
+  /** More than one where a download has windows pipelined, or several mailboxes share a flight. */
   readonly batches = new Set<Batch>();
   /** Only while it is idle. */
   listener?: Listener;
@@ -94,8 +97,9 @@ export class PooledConnection {
     this.onListening();
   }
 
-  close(): void {
-    this.session.close();
+  /** `reason` is for the log. */
+  close(reason: string): void {
+    this.session.close(reason);
     this.#leave();
   }
 
@@ -118,7 +122,7 @@ export class PooledConnection {
     this.#alarmAt = Infinity;
     if (this.idleSince === undefined) return;
     const now = performance.now();
-    if (this.#closesAt <= now) return this.close();
+    if (this.#closesAt <= now) return this.close(this.isExpired ? EXPIRED : 'it was idle');
     if (this.#renewsAt <= now) MailboxSession.renew(this.session);
     this.#alarm.set((this.#alarmAt = Math.min(this.#closesAt, this.#renewsAt)));
   }

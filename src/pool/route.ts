@@ -36,6 +36,7 @@ export function routeKey(access: Access): string {
     access.publicOnly,
     access.allowCleartext,
     access.starttls,
+    access.compress,
     access.anonymousEmail,
     tls && tlsKey(tls),
     credentials?.user,

@@ -16,7 +16,10 @@ const NOT_NOW =
 /** Connects and logs in. A refused login is final: no other mechanism is tried. */
 export async function logIn(session: Session): Promise<void> {
   const { state, access, connection } = session;
+  const startedAt = performance.now();
   const greeting = await connection.open();
+  const greetedAt = performance.now();
+  session.log('debug', { ms: Math.round(greetedAt - startedAt) }, 'imap connection opened');
   state.loopback = connection.loopback;
   if (greeting.result === 'PREAUTH') {
     checkPreauth(state, access);
@@ -42,6 +45,7 @@ export async function logIn(session: Session): Promise<void> {
       await runLogin(session, step);
     }
   }
+  session.log('debug', { ms: Math.round(performance.now() - greetedAt), encrypted: state.encrypted }, 'imap login');
 }
 
 async function runLogin(session: Session, step: Step): Promise<void> {

@@ -38,6 +38,9 @@ const CHECK: Reader = { contentBytes: 0 };
 const NO_MAILBOX_OPEN =
   /\b(?:this|wrong|invalid|current) state|\bno (?:mailbox|folder) (?:is )?selected|\bnot selected/i;
 
+/** The work is to be run again, with the connection to itself. Nobody gets to see it. */
+export const NEEDS_OWN_TURN = new Error('The server takes one mailbox at a time.');
+
 /** A session's work in one mailbox. It opens or checks the mailbox in the round trip of the work itself. */
 export class MailboxSession {
   /** Where the last reply came from, once that is certain. After a failure, what had arrived is good only with it. */
@@ -69,6 +72,7 @@ export class MailboxSession {
     const { state } = this.session;
     const { mailbox } = this.need;
     for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
+      if (state.waitsForOpening && this.need.inCompany) throw NEEDS_OWN_TURN;
       this.#dropIfOutdated();
       const query = make(state.selection?.mailbox === mailbox ? state.selection.exists : 0);
       if (await this.#fly(planFlight(state, this.need, query), query)) return query;
@@ -123,14 +127,18 @@ export class MailboxSession {
     const { changes, expunges } = selection;
     const sentAt = performance.now();
     const commands = steps.map((step) => ({ step, reader: step === open ? opening : step === check ? CHECK : query }));
+    let wasOvertaken = false;
+    // Then it may have been given lines from another mailbox.
+    query.overtaken = () => (wasOvertaken = session.state.waitsForOpening = true);
     this.selection = undefined;
 
     let statuses: Status[];
     try {
-      statuses = await session.send(commands);
+      statuses = (await session.send([...commands, ...session.compressing()])).slice(0, commands.length);
     } catch (error) {
       // What a check finds comes after the data, so an unfinished one vouches for nothing.
-      if (!check && (!opening || opening.succeeded) && this.#isSound(selection)) this.#confirm(selection);
+      if (!check && !wasOvertaken && (!opening || opening.succeeded) && this.#isSound(selection))
+        this.#confirm(selection);
       throw error;
     }
     const [first] = statuses;
@@ -138,7 +146,7 @@ export class MailboxSession {
       await mendOpening(session, need.mailbox, open, first, this.#refusedOpenings++ === 0);
       return false;
     }
-    if (opening && this.#cameTooSoon(opening, steps, statuses)) {
+    if (wasOvertaken || (opening && this.#cameTooSoon(opening, steps, statuses))) {
       session.state.waitsForOpening = true;
       return false;
     }

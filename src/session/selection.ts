@@ -19,6 +19,7 @@ export class Opening implements Reader {
   ) {
     const now = performance.now();
     state.hasOpened = true;
+    state.openings = (state.openings ?? 0) + 1;
     this.selection = {
       mailbox,
       openedAt: now,
@@ -56,6 +57,7 @@ export class Opening implements Reader {
   }
 
   done(status: Status): void {
+    (this.state.openings as number)--;
     this.succeeded = status.result === 'OK';
     this.selection.isReadOnly = status.code === 'READ-ONLY';
     this.state.selection = this.succeeded ? this.selection : undefined;

@@ -3,7 +3,7 @@ import { Connection } from '../connection/connection.js';
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
-import { planCapability, planLogout } from '../plan/login.js';
+import { planCapability, planCompress, planLogout } from '../plan/login.js';
 import { planLeave } from '../plan/mailbox.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
@@ -35,10 +35,13 @@ export class Session {
   home?: string;
   /** Whether any command has succeeded since the login. */
   hasServed = false;
+  /** How often it has sent commands with none under way. */
+  roundTrips = 0;
   /** What it does between calls, and has to finish before the next. It never rejects. */
   chore?: Promise<void>;
   /** Gets each line that answers no command. */
   onUnasked?: (line: Data | Status) => void;
+  #closingReason?: string;
   readonly #id = ++lastId;
   /** For each flight under way, its steps, and what the server has said of the account meanwhile. */
   readonly #flights = new Set<{ steps: Step[]; refusal?: ImapUrlError }>();
@@ -53,11 +56,22 @@ export class Session {
         if (this.state.selection) noteChange(this.state.selection, line);
         this.onUnasked?.(line);
       },
-      closed: onClose,
+      closed: ({ code, message }) => {
+        this.log(
+          'debug',
+          { reason: this.#closingReason ?? message, ...(!this.#closingReason && { code }) },
+          'imap connection closed',
+        );
+        onClose();
+      },
     });
     for (const secret of [access.credentials?.password, access.credentials?.accessToken]) {
       if (secret) this.connection.secrets.add(secret);
     }
+  }
+
+  get isBusy(): boolean {
+    return this.#flights.size > 0;
   }
 
   /** Runs commands in one round trip, and gives their statuses. Throws if the server refuses the account as a whole. */
@@ -65,6 +79,7 @@ export class Session {
     const flight: { steps: Step[]; refusal?: ImapUrlError } = { steps: commands.map(({ step }) => step) };
     if (this.loggers.size > 0)
       for (const { text } of flight.steps) this.log('debug', { command: text }, 'imap command');
+    if (!this.isBusy) this.roundTrips++;
     this.#flights.add(flight);
     let statuses: Status[];
     try {
@@ -89,6 +104,17 @@ export class Session {
   async demand(step: Step, reader?: Reader): Promise<void> {
     const status = await this.run(step, reader);
     if (status.result !== 'OK') throw this.refusal(status, 'SERVER_REFUSED', `The server refused ${step.command}.`);
+  }
+
+  /** What goes last in a flight, once the link has shown itself to be slow. There it costs no round trip. */
+  compressing(): Command[] {
+    const { connection, state } = this;
+    if (!connection.link.isSlow || state.hasTriedCompress || connection.isGathering || this.#flights.size > 0)
+      return [];
+    if (!this.access.compress || !state.authenticated || !offers(state, 'COMPRESS=DEFLATE') || connection.failure)
+      return [];
+    state.hasTriedCompress = true;
+    return [{ step: planCompress(), reader: connection.compressing() }];
   }
 
   startChore(work: Promise<unknown>): void {
@@ -122,7 +148,8 @@ export class Session {
   }
 
   /** Says LOGOUT if no command is running (RFC 2683 section 3.1.2), and closes without waiting for the answer. */
-  close(): void {
+  close(reason: string): void {
+    this.#closingReason = reason;
     if (this.state.authenticated && this.#flights.size === 0) {
       this.connection.send([{ lines: planLogout().lines, reader: {} }]).catch(() => undefined);
     }

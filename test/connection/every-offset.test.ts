@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createResolver, ImapUrlError } from 'imap-url';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
+import { takeLinksForSlow, ZLIB_PLUGIN } from '../support/compression.js';
 import { startProxy } from '../support/proxy.js';
 import { plainMessage } from '../support/messages.js';
 import { useServer } from '../support/suite.js';
@@ -12,7 +13,8 @@ const suite = useServer({
   urlauth: true,
   fixtures: false,
   mechanisms: ['PLAIN'],
-  capabilities: 'IMAP4rev1 SASL-IR URLAUTH',
+  config: ZLIB_PLUGIN,
+  capabilities: 'IMAP4rev1 SASL-IR URLAUTH COMPRESS=DEFLATE',
   users: Object.fromEntries(WORKERS.map((user) => [user, `${user}-password`])),
 });
 const exchanges = {};
@@ -31,6 +33,7 @@ beforeAll(async () => {
       ],
       urlfetch: [[await resolver.sign(urls[1], { access: `user+${user}` }), plainMessage(`second ${user}`)]],
     };
+    exchanges[user].compress = exchanges[user].fetch;
   }
   await resolver.close();
 });
@@ -49,7 +52,7 @@ const FAULTS = {
 };
 
 /** Gives each call's outcome, or nothing if the exchange ended before `offset`. */
-async function attempt(proxy, calls, fault, offset) {
+async function attempt(proxy, calls, fault, offset, isInTurn) {
   let reached = false;
   proxy.reset();
   proxy.tamper = (chunk, link) => {
@@ -61,14 +64,15 @@ async function attempt(proxy, calls, fault, offset) {
   };
   const connectTo = { [`localhost:${suite.server.port}`]: `127.0.0.1:${proxy.port}` };
   const resolver = createResolver({ ...suite.options, connectTo, timeout: fault === 'stall' ? 120 : 20_000 });
-  const outcomes = await Promise.all(
-    calls.map(([url, expected]) =>
-      resolver.resolve(url).then(
-        (bytes) => (bytes.equals(expected) ? 'exact' : `wrong bytes at ${offset}: ${bytes}`),
-        (error) => (error instanceof ImapUrlError ? error.code : `${error} at ${offset}`),
-      ),
-    ),
-  );
+  const outcomeOf = ([url, expected]) =>
+    resolver.resolve(url, { compress: isInTurn ? 'auto' : false }).then(
+      (bytes) => (bytes.equals(expected) ? 'exact' : `wrong bytes at ${offset}: ${bytes}`),
+      (error) => (error instanceof ImapUrlError ? error.code : `${error} at ${offset}`),
+    );
+  // The first call turns COMPRESS on for the second.
+  const outcomes = isInTurn
+    ? [await outcomeOf(calls[0]), await outcomeOf(calls[1])]
+    : await Promise.all(calls.map(outcomeOf));
   await resolver.close();
   await vi.waitFor(() => expect(proxy.links.size).toBe(0), { interval: 1, timeout: 10_000 });
   // On a busy machine, a short timeout can end the exchange before the fault.
@@ -80,15 +84,19 @@ describe.each([
   ['stall', ['TIMEOUT']],
   ['split', ['exact']],
 ])('a %s at every byte of the replies', (fault, expected) => {
-  test.each(['search', 'fetch', 'urlfetch'])('to a login and %s', { timeout: 300_000 }, async (kind) => {
+  test.each(['search', 'fetch', 'urlfetch', 'compress'])('to a login and %s', { timeout: 300_000 }, async (kind) => {
     const timers = () => process.getActiveResourcesInfo().filter((name) => name === 'Timeout').length;
     const timersBefore = timers();
     const seen = new Set();
+    takeLinksForSlow();
     let next = 0;
     await Promise.all(
       WORKERS.map(async (user) => {
         const proxy = await startProxy(suite.server.port);
-        for (let outcomes; (outcomes = await attempt(proxy, exchanges[user][kind], fault, next++));) {
+        for (
+          let outcomes;
+          (outcomes = await attempt(proxy, exchanges[user][kind], fault, next++, kind === 'compress'));
+        ) {
           for (const outcome of outcomes) seen.add(outcome);
         }
         await proxy.stop();

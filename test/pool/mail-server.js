@@ -1,4 +1,5 @@
 import { plainMessage } from '../support/messages.js';
+import { ChangingMail } from './changing-mail.js';
 
 export const MESSAGES = 300;
 /** The one message that takes a stream more than one window. */
@@ -28,6 +29,7 @@ export function messageOf(user, mailbox, uid) {
 export class MailServer {
   peers = [];
   commands = [];
+  mail = new ChangingMail();
 
   constructor(script = () => undefined) {
     this.script = script;
@@ -43,7 +45,7 @@ export class MailServer {
   }
 
   serve(socket) {
-    const peer = { socket, index: this.peers.length, loggedIn: false };
+    const peer = { socket, index: this.peers.length, loggedIn: false, mail: this.mail };
     this.peers.push(peer);
     let buffered = '';
     let last = this.#answer('*', 'greeting', peer);
@@ -78,14 +80,24 @@ export function usualReply(command, peer) {
   const [, name, rest] = /^((?:UID )?\S*) ?(.*)$/.exec(command);
   if (name === 'greeting') return [GREETING];
   if (name === 'AUTHENTICATE') {
-    return [peer.secret.startsWith('wrong') ? '$ NO [AUTHENTICATIONFAILED] No' : '$ OK [CAPABILITY IMAP4rev1] In'];
+    return [
+      peer.secret.startsWith('wrong')
+        ? '$ NO [AUTHENTICATIONFAILED] No'
+        : '$ OK [CAPABILITY IMAP4rev1 UIDPLUS UNSELECT] In',
+    ];
   }
   if (!peer.loggedIn) return ['$ BAD Log in first'];
   if (name === 'NOOP') return ['$ OK Done'];
   if (name === 'LIST') return [`* LIST () "/" ${/^"" "?(\w+)/.exec(rest)?.[1] ?? 'INBOX'}`, '$ OK Listed'];
-  if (name === 'EXAMINE') {
+  const changed = peer.mail.reply(name, rest, peer);
+  if (changed) return changed;
+  if (name === 'EXAMINE' || name === 'SELECT') {
     peer.mailbox = rest;
-    return [`* ${MESSAGES} EXISTS`, '* OK [UIDVALIDITY 7] Valid', '$ OK [READ-ONLY] Opened'];
+    return [
+      `* ${MESSAGES} EXISTS`,
+      '* OK [UIDVALIDITY 7] Valid',
+      `$ OK [READ-${name === 'SELECT' ? 'WRITE' : 'ONLY'}] Opened`,
+    ];
   }
   if (peer.mailbox === undefined) return ['$ BAD No mailbox is open'];
   if (name === 'UID SEARCH') return [['* SEARCH', ...uidsIn(rest)].join(' '), '$ OK Searched'];

@@ -133,3 +133,19 @@ test.each(['resolve', 'stream'])('a large %s lets small calls through on a singl
   order.push(large.length);
   expect(order).toEqual(['small', 14_000_000]);
 });
+
+test('fetches from several mailboxes share a flight, and one that is missing or stale costs no other', async () => {
+  const boxes = [];
+  for (const name of 'abcd') boxes.push(await suite.mailbox([plainMessage(`${name}1`), plainMessage(`${name}2`)]));
+  const { resolve } = suite.resolverWith({ maxConnections: 1 });
+  const urls = boxes.flatMap((box) => box.urls);
+  const expected = [...'abcd'].flatMap((name) => [plainMessage(`${name}1`), plainMessage(`${name}2`)]);
+  await resolve(urls[2]);
+  suite.proxy.reset();
+  expect(await Promise.all(urls.map((url) => resolve(url)))).toEqual(expected);
+  expect(suite.proxy.roundTrips).toBe(1);
+
+  const odd = [`${boxes[0].url}-missing/;UID=2`, `${boxes[0].url}/;UID=9`, `${boxes[1].url};UIDVALIDITY=1/;UID=2`];
+  const outcomes = await Promise.all([...odd, ...urls].map((url) => resolve(url).catch(({ code }) => code)));
+  expect(outcomes).toEqual(['MAILBOX_NOT_FOUND', 'MESSAGE_NOT_FOUND', 'STALE_URL', ...expected]);
+});

@@ -7,7 +7,7 @@ import { HOUR, login, outcome, run, SECOND, silence, simulate, sleep, times, url
 export const [SOUND, FAULTY] = [1, 2];
 export const LATENCY = 5;
 export const PATIENT = 10 * HOUR;
-const POINTS = ['greeting', 'AUTHENTICATE', 'EXAMINE', 'UID', 'NOOP'];
+const POINTS = ['greeting', 'AUTHENTICATE', 'EXAMINE', 'SELECT', 'UID'];
 
 /** Each gives the call and what it must give. */
 const KINDS = {
@@ -25,6 +25,9 @@ const KINDS = {
     toArray(pool.list(at(`?UID%20${uid}`), options)).then((entries) => entries.map(({ envelope }) => envelope.subject)),
     [subjectOf(user, mailbox, uid)],
   ],
+  flag: (pool, { own, options }) => [pool.flag(own, { ...options, add: ['\\Seen'] }), ['\\Seen']],
+  move: (pool, { own, to, options }) => [pool.move(own, to, options).then((url) => url.split(';')[0]), to],
+  delete: (pool, { own, options }) => [pool.delete(own, options), undefined],
 };
 
 /** What the faulty server does in place of its reply, and the codes that may come of it. */
@@ -32,6 +35,10 @@ const FAULTS = {
   hangUp: { codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'], reply: (_, { socket }) => (socket.destroy(), []) },
   bye: { codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'], reply: () => ['* BYE Go away'] },
   lastWord: { codes: ['CONNECTION_LOST'], reply: (command, peer) => [...usualReply(command, peer), '* BYE Go away'] },
+  lostReply: {
+    codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'],
+    reply: (command, peer) => (usualReply(command, peer), peer.socket.destroy(), []),
+  },
   halfReply: {
     codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'],
     reply: (command, peer) => (peer.socket.end(usualReply(command, peer)[0].slice(0, -3)), []),
@@ -103,7 +110,8 @@ export async function play(seed) {
     return { host: '127.0.0.1', user, accessToken: `until${tokens[user]}` };
   }
 
-  async function call() {
+  /** A call that changes mail has the message `id` to itself. */
+  async function call(id) {
     const [user, port, mailbox, uid] = [pick(world.users), pick(world.ports), pick(['a', 'b']), 1 + below(5)];
     const [kind, secret] = [
       pick(Object.keys(KINDS)),
@@ -120,11 +128,12 @@ export async function play(seed) {
     const options = { credentials: secret === 'token' ? token : login(secret, user), timeout, signal };
     const at = (rest) => url(mailbox + rest, user, port);
     const raw = (uid) => messageOf(user, mailbox, uid);
+    const [own, to] = [url(`from;UIDVALIDITY=7/;UID=${id}`, user, port), url('to', user, port)];
     const startedAt = performance.now();
-    const [pending, expected] = KINDS[kind](pool, { at, raw, user, mailbox, uid, options });
+    const [pending, expected] = KINDS[kind](pool, { at, raw, user, mailbox, uid, options, own, to });
     const result = await outcome(pending);
     if (timer) clearTimeout(timer);
-    return { kind, user, port, secret, timeout, abortAfter, startedAt, controller, expected, ...result };
+    return { id, kind, user, port, secret, timeout, abortAfter, startedAt, controller, expected, ...result };
   }
 
   const calls = await run(times(2 + below(40), call));

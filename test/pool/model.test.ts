@@ -19,10 +19,25 @@ function isRight(call, { world, faults }) {
     return secret.startsWith('wrong') || (secret === 'token' && took > world.tokenLifetime);
   }
   const own = port === SOUND ? [] : faults.filter((fault) => (fault.user ?? user) === user);
+  if (code === 'OUTCOME_UNKNOWN')
+    return error.cause
+      ? isRight({ ...call, error: error.cause, code: error.cause.code }, { world, faults })
+      : own.length > 0 || timeout <= SECOND;
   if (code !== 'TIMEOUT') return own.some(({ codes }) => codes.includes(code));
   if (took < timeout - 1 || !error.message.includes(` ${timeout} ms`)) return false;
   // Even a sound server's call may wait behind a connection that stalls.
   return timeout <= SECOND + world.wrongDelay || (timeout < PATIENT && faults.length > 0);
+}
+
+/** Whether a call's message is where its outcome says, as the number of copies in `from` and in `to`. */
+function isInPlace({ id, kind, user, port, error, code, controller }, { mail }) {
+  const copies = Object.values(mail.of(user, port))
+    .map((box) => [...box.values()].filter((each) => each.id === id).length)
+    .join();
+  const done = { move: '0,1', delete: '0,0' }[kind] ?? '1,0';
+  if (!error) return copies === done;
+  if (code !== 'OUTCOME_UNKNOWN' && error !== controller) return copies === '1,0';
+  return ['1,0', done, kind === 'move' && '1,1'].includes(copies);
 }
 
 const sameAccount = (a, b) => a.user === b.user && a.socket.port === b.socket.port;
@@ -84,6 +99,10 @@ test.each(SEEDS)('with seed %i, the pool keeps its promises', async (seed) => {
   // Once the faults have ended and every wait is over, nothing is left open, and each account is served.
   world.faults = [];
   await run(sleep(2 * MINUTE));
+  check(
+    'Messages lost or doubled',
+    calls.filter((call) => !isInPlace(call, pool.server)).map(({ id }) => id),
+  ).toEqual([]);
   check('Sockets left', pool.open()).toHaveLength(0);
   for (const user of world.users) {
     const { value, error } = await run(outcome(pool.resolve(url('a/;UID=1', user, FAULTY))));

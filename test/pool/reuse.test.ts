@@ -73,8 +73,8 @@ test('connections keep to their mailboxes', async () => {
   suite.proxy.tamper = (chunk, link) =>
     link.index === 0 && chunk.includes('FETCH') ? held.push([link, chunk]) : link.client.write(chunk);
   const first = resolve(boxes[0].urls[0]);
-  await resolve(boxes[1].urls[0]);
   await vi.waitFor(() => expect(held).toHaveLength(1), 10_000);
+  await resolve(boxes[1].urls[0]);
   held[0][0].client.write(held[0][1]);
   await first;
 

@@ -104,3 +104,15 @@ test('a fetch that is "not in this state" behind a good opening is sent again', 
   });
   expect(String(await server.resolve('/INBOX/;UID=5'))).toBe('Hello');
 });
+
+test("a fetch that ends after the next mailbox's opening is not given that mailbox's bytes", async () => {
+  let [mailbox, late] = [];
+  const server = await scripted((line) => {
+    if (line.startsWith('EXAMINE')) mailbox = line.slice(8);
+    if (line.includes('SEARCH')) return ['* SEARCH 5', '$ OK'];
+    if (!line.includes('FETCH')) return undefined;
+    if (server.commands.length === 3) return (late = ['3 OK Fetched']).slice(1);
+    return [...bodyReply(5, mailbox), ...(late?.splice(0) ?? [])];
+  });
+  expect((await Promise.all(['a', 'b'].map((name) => server.resolve(`/${name}/;UID=5`)))).join()).toBe('a,b');
+});

@@ -40,7 +40,8 @@ const resolver = createResolver({
   connectTo: { [`localhost:${server.port}`]: `127.0.0.1:${relay.port}` },
   maxTotalConnections: 120,
 });
-const kinds = kindsOfCall(resolver, random);
+const ledger = new Map();
+const kinds = kindsOfCall(resolver, random, ledger);
 
 const tokens = {};
 const outcomes = {};
@@ -71,7 +72,9 @@ async function call() {
     await kinds[random(kinds.length)](url, stored[user][uid - 1], { credentials, signal: controller?.signal });
     assert.ok(!wrong, 'A wrong password got mail.');
   } catch (error) {
-    const allowed = ['CONNECTION_LOST', 'CONNECTION_FAILED', wrong && 'AUTH_FAILED'];
+    const allowed = ['CONNECTION_LOST', 'CONNECTION_FAILED', 'OUTCOME_UNKNOWN', wrong && 'AUTH_FAILED'];
+    // A change that meets a throttle is not sent again.
+    if (error.retryAfter <= 500) allowed.push('SERVER_REFUSED');
     if (number === 0 && error.retryAfter > HOUR / 2) allowed.push('SERVER_REFUSED');
     if (!(controller && error === 'aborted') && !(error instanceof ImapUrlError && allowed.includes(error.code))) {
       throw error;
@@ -98,6 +101,7 @@ async function caller(until) {
 
 try {
   for (const user in users) await server.bulk(user, 'mail', MESSAGES, (index) => stored[user][index]);
+  for (const user in users) for (const name of ['drafts', 'done']) await server.bulk(user, name, 0);
   const start = performance.now();
   for (let tenth = 1; tenth <= 10; tenth++) {
     // The other throttles are waited for. This one fits no timeout.
@@ -114,6 +118,21 @@ try {
   assert.ok(heaps.at(-1) - heaps[1] < MAX_HEAP_GROWTH_MIB, 'The heap grew.');
   assert.ok(outcomes.exact > 0.95 * CALLS, 'Too many calls failed.');
   assert.ok(outcomes.SERVER_REFUSED && events.refreshes, 'The run was too short for a throttle and an expiry.');
+
+  const copies = new Map();
+  const direct = createResolver(server.options);
+  for (const url of Object.keys(users).flatMap((user) =>
+    ['drafts', 'done'].map((name) => `imap://${user}@localhost:${server.port}/${name}`),
+  )) {
+    for await (const { envelope } of direct.list(url))
+      copies.set(envelope.subject, (copies.get(envelope.subject) ?? 0) + 1);
+  }
+  await direct.close();
+  assert.deepEqual(
+    [...ledger].filter(([subject, allowed]) => !allowed.includes(copies.get(subject) ?? 0)),
+    [],
+  );
+  console.log(`None of ${ledger.size} changed messages was lost or doubled.`);
 
   await resolver.close();
   for (let tries = 0; relay.clients.size > 0 && tries < 100; tries++) await sleep(50);

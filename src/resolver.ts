@@ -1,0 +1,57 @@
+import type { Readable } from 'node:stream';
+import type { AppendOptions, DeleteMailboxOptions, FlagOptions, MessageInput } from './change/options.js';
+import type { MailboxEntry } from './lists/mailboxes.js';
+import type { MessageEntry } from './lists/messages.js';
+import type { ImapPart } from './mime/part.js';
+import type { FetchOptions, ListOptions, ResolveOptions, SignOptions } from './options.js';
+import type { ResolverStats } from './pool/pool.js';
+import type { ImapMessage, ReadOptions } from './read/types.js';
+import type { ImapUrlInput } from './url/types.js';
+import type { WatchEvent, WatchOptions } from './watch/watch.js';
+
+/** A pool of connections with default options. */
+export interface Resolver extends AsyncDisposable {
+  /** As `resolveImapUrl`. */
+  resolve: (url: ImapUrlInput, options?: ResolveOptions) => Promise<Buffer>;
+  /** As `streamImapUrl`. */
+  stream: (url: ImapUrlInput, options?: ResolveOptions) => Readable;
+  /** As `listImapUrl`. */
+  list: (url: ImapUrlInput, options?: ListOptions) => AsyncGenerator<MailboxEntry | MessageEntry, void, undefined>;
+  /** As `countImapUrl`. */
+  count: (url: ImapUrlInput, options?: ResolveOptions) => Promise<number>;
+  /** As `readImapUrl`. */
+  read: (url: ImapUrlInput, options?: ReadOptions) => Promise<ImapMessage>;
+  /** As `describeImapUrl`. */
+  describe: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapPart>;
+  /** As `fetchImapUrl`. */
+  fetch: (url: ImapUrlInput, options?: FetchOptions) => Promise<Response>;
+  /** As `signImapUrl`. */
+  sign: (url: ImapUrlInput, options: SignOptions) => Promise<string>;
+  /** As `revokeImapUrls`. */
+  revoke: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `flagImapUrl`. */
+  flag: (url: ImapUrlInput, options?: FlagOptions) => Promise<string[]>;
+  /** As `moveImapUrl`. */
+  move: (url: ImapUrlInput, mailboxUrl: ImapUrlInput, options?: ResolveOptions) => Promise<string | undefined>;
+  /** As `copyImapUrl`. */
+  copy: (url: ImapUrlInput, mailboxUrl: ImapUrlInput, options?: ResolveOptions) => Promise<string | undefined>;
+  /** As `deleteImapUrl`. */
+  delete: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `appendImapUrl`. */
+  append: (mailboxUrl: ImapUrlInput, message: MessageInput, options?: AppendOptions) => Promise<string | undefined>;
+  /** As `createImapMailbox`. */
+  createMailbox: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `renameImapMailbox`. */
+  renameMailbox: (url: ImapUrlInput, toUrl: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `deleteImapMailbox`. */
+  deleteMailbox: (url: ImapUrlInput, options?: DeleteMailboxOptions) => Promise<void>;
+  /** As `watchImapUrl`. */
+  watch: (url: ImapUrlInput, options?: WatchOptions) => AsyncGenerator<WatchEvent, void, undefined>;
+  /** How many connections it has, and how many requests wait. */
+  stats: () => ResolverStats;
+  /**
+   * Refuses new calls, ends its watches, lets the promises already given settle, and closes every connection. A stream, list or
+   * response body that needs the server after that fails with `CLOSED`.
+   */
+  close: () => Promise<void>;
+}

@@ -59,12 +59,21 @@ function addSubcommands(program: Command): void {
     add<Own>(name, description, async (urls, flags) => run((await load()).job, urls, flags));
 
   const read = addJob('read', "show messages' headers, text and attachments", () => import('./subcommands/read.js'));
-  const save = add('save', 'save messages as .eml files or an mbox, or save their attachments', async (urls, flags) =>
-    (await import('./subcommands/save.js')).save(urls, flags),
+  const save = add(
+    'save',
+    'save messages as .eml files, a Maildir or an mbox, or save their attachments',
+    async (urls, flags) => (await import('./subcommands/save.js')).save(urls, flags),
   )
     .option('--output-dir <folder>', 'write a file for each message, unless an earlier run has')
     .option('--attachments', 'write the decoded attachments in place of the messages')
     .option('--exclude <mailbox>', "leave out an account's mailbox, by its name or role, and those below it", addTo)
+    .addOption(
+      new Option('--maildir <folder>', 'keep a backup, with folders, flags and times').conflicts([
+        'outputDir',
+        'attachments',
+        'mbox',
+      ]),
+    )
     .addOption(new Option('--mbox <file>', 'write one mboxrd file').conflicts(['outputDir', 'attachments', 'json']));
   const list = addJob('list', "list a server's mailboxes, or messages", () => import('./subcommands/list.js'))
     .addOption(new Option('--urls', 'write one URL a line').conflicts(['json', 'counts', 'preview']))

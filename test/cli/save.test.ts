@@ -167,7 +167,7 @@ test('no file is replaced, and no link is followed', async () => {
 test('what would fail for every message ends the run at once', async () => {
   const { url, urls } = await suite.mailbox([plainMessage('one'), plainMessage('two')]);
   await Promise.all([
-    fails(['save', url], 2, /save writes to --output-dir <folder> or --mbox <file>;/),
+    fails(['save', url], 2, /save writes to --output-dir <folder>, --maildir <folder> or --mbox <file>;/),
     fails(saving('-o', 'file', url), 2, /not to -o/),
     fails(['save', '--mbox', '-', '--attachments', url], 2, /cannot be used with/),
     fails(['save', '--output-dir', '/dev/null/x', url], 4, /folder of --output-dir: not a directory/),

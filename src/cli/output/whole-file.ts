@@ -1,14 +1,16 @@
-import { closeSync, fsync, openSync, unlinkSync, writeFileSync } from 'node:fs';
+import { closeSync, fsync, fsyncSync, openSync, renameSync, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Chunks } from '../../mime/transfer-decoding.js';
 import { beforeEnd } from '../ending.js';
 
+export const TEMPORARY_PREFIX = '.imap-url-';
+
 const syncToDisk = promisify(fsync);
 
 /** A name that no other file has. The file must be created exclusively all the same. */
 export function temporaryPath(folder: string): string {
-  return join(folder, `.imap-url-${crypto.randomUUID()}`);
+  return join(folder, TEMPORARY_PREFIX + crypto.randomUUID());
 }
 
 /**
@@ -44,6 +46,21 @@ export async function writeWhole(
     remove();
     callOff();
   }
+}
+
+/** Gives a small file that only its owner may read new content, by way of a temporary file in `folder`. */
+export function writeWholeSync(path: string, text: string, folder: string): void {
+  const temporary = temporaryPath(folder);
+  const descriptor = openSync(temporary, 'wx', 0o600);
+  try {
+    writeFileSync(descriptor, text);
+    fsyncSync(descriptor);
+  } catch (error) {
+    rethrowUnlessUnsupported(error as NodeJS.ErrnoException);
+  } finally {
+    closeSync(descriptor);
+  }
+  renameSync(temporary, path);
 }
 
 function rethrowUnlessUnsupported(error: NodeJS.ErrnoException): void {

@@ -27,6 +27,11 @@ export function messageName({ host, port, user, mailbox, uidValidity, uid, urlau
   return `${last.name}-${uid}`;
 }
 
+/** Such as `688c62abd892-20`: the part of a message's name that makes it unique. */
+export function messageKey(url: ImapMessageUrl): string {
+  return messageName(url).replace(/^[^-]*-/, '');
+}
+
 /** Such as `INBOX-688c62abd892-20-2-report.pdf`. The sender's name only ever follows a start that is unique. */
 export function attachmentName(url: ImapMessageUrl, section: string, filename: string): string {
   const start = `${messageName(url)}-${section.length > DIGEST_LENGTH ? digest(section) : section}-`;
@@ -37,7 +42,7 @@ export function attachmentName(url: ImapMessageUrl, section: string, filename: s
   return tidy(start + base + extension);
 }
 
-function digest(text: string): string {
+export function digest(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, DIGEST_LENGTH);
 }
 

@@ -1,9 +1,8 @@
-import { ImapUrlError, type ImapUrlErrorCode } from '../../errors.js';
 import type { ListOptions, MailboxEntry, MessageEntry } from '../../index.js';
-import type { Call } from '../calls.js';
 import type { SearchFlags } from '../input/search-flags.js';
 import { type Job, type Json, jsonLines } from '../job.js';
 import { listedUrls, narrowed } from '../messages.js';
+import { watchOmissions } from '../omissions.js';
 import { type Columns, formatSize, formatTime, type Rows, table } from '../terminal/table.js';
 
 const MAILBOX_COLUMNS: Columns<MailboxEntry> = {
@@ -53,23 +52,6 @@ export const job: Job<Json & SearchFlags & ListOptions & { urls?: boolean }> = {
     throwIfAny();
   },
 };
-
-/** A list leaves out a message that the server cannot read, and only logs that. A script must not take it for whole. */
-function watchOmissions({ options }: Call): Pick<ListOptions, 'logger'> & { throwIfAny: () => void } {
-  const omitted: { uid: number; code: ImapUrlErrorCode }[] = [];
-  const warn = (fields: object, message?: string): void => {
-    options.logger?.warn(fields, message);
-    if ('uid' in fields && 'code' in fields) omitted.push(fields as (typeof omitted)[number]);
-  };
-  return {
-    logger: { debug: options.logger?.debug.bind(options.logger) ?? (() => {}), warn },
-    throwIfAny() {
-      if (!omitted[0]) return;
-      const uids = omitted.map(({ uid }) => uid).join(', ');
-      throw new ImapUrlError(omitted[0].code, `The list lacks what the server could not read: UID ${uids}.`);
-    },
-  };
-}
 
 async function* urlLines(entries: Rows<string | { url: string }>): AsyncGenerator<string> {
   for await (const entry of entries) yield `${typeof entry === 'string' ? entry : entry.url}\n`;

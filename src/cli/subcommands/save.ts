@@ -17,20 +17,26 @@ interface SaveFlags extends Flags, Json, SearchFlags, ExcludeFlags {
   outputDir?: string;
   attachments?: boolean;
   mbox?: string;
+  maildir?: string;
 }
 
 export async function save(urls: string[], flags: SaveFlags): Promise<void> {
-  const { outputDir, attachments, mbox, json } = flags;
-  if (flags.output || !(outputDir || mbox)) {
-    throw new UsageError(`save writes to --output-dir <folder> or --mbox <file>${flags.output ? ', not to -o' : ''}`);
+  const { outputDir, attachments, mbox, maildir, json } = flags;
+  if (flags.output || !(outputDir || mbox || maildir)) {
+    throw new UsageError(
+      `save writes to --output-dir <folder>, --maildir <folder> or --mbox <file>${flags.output ? ', not to -o' : ''}`,
+    );
   }
   const args = parseArguments(urls);
   await withCalls(args, flags, async (calls) => {
-    const shown = showsProgress(flags, outputDir ? json === true : isStandardOutput(mbox));
+    const shown = showsProgress(flags, mbox ? isStandardOutput(mbox) : json === true);
     const job = new Export(calls, args, flags, shown);
     if (outputDir) {
       const format = attachments ? (await import('../save/attachment-files.js')).attachmentFiles : messageFile;
       await writeResults(listing(job.run(format(new Folder(outputDir))), json));
+    } else if (maildir) {
+      const { maildirFiles } = await import('../save/maildir-files.js');
+      await writeResults(listing(job.run(maildirFiles(maildir, flags.searches)), json));
     } else {
       const { mboxChunks } = await import('../save/mbox.js');
       await writeOutput(mboxChunks(job, !isStandardOutput(mbox) && existsSync(mbox)), mbox, '--mbox');

@@ -4,7 +4,7 @@ import type { ImapUrl } from '../url/types.js';
 import { placed } from './errors/failure.js';
 import { connectToFor } from './input/connect-to.js';
 import type { Flags } from './input/flag-values.js';
-import { type Argument, type OnBadLine, readInputs } from './input/inputs.js';
+import { type Argument, type OnBadLine, parseOnlyUrl, readInputs } from './input/inputs.js';
 import { callOptions } from './input/library-options.js';
 import { Logins, NoSecretError } from './input/login.js';
 import { warn } from './terminal/report.js';
@@ -47,4 +47,10 @@ export async function withCalls(all: Argument[], flags: Flags, work: (calls: Cal
   if (logins.ignoredPassword)
     warn('IMAP_URL_PASSWORD is not used, since the URL has no user; name one, or pass -u.', flags);
   await resolver.close();
+}
+
+/** As `withCalls`, for a subcommand that takes one URL. */
+export function withCall(text: string, flags: Flags, work: (call: Call) => Promise<void>): Promise<void> {
+  const args = [parseOnlyUrl(text)];
+  return withCalls(args, flags, async (calls) => work((await calls(args).next()).value as Call));
 }

@@ -39,9 +39,9 @@ export function listedUrls({ resolver, url, options }: Call): AsyncGenerator<str
 }
 
 /** The mailboxes of a call's account. */
-export async function listedMailboxes({ resolver, url, options }: Call): Promise<MailboxEntry[]> {
+export async function listedMailboxes({ resolver, url, options }: Call, counts = false): Promise<MailboxEntry[]> {
   const entries: MailboxEntry[] = [];
-  for await (const entry of resolver.list(serverOf(url), options)) entries.push(entry as MailboxEntry);
+  for await (const entry of resolver.list(serverOf(url), { ...options, counts })) entries.push(entry as MailboxEntry);
   return entries;
 }
 

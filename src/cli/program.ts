@@ -1,6 +1,7 @@
 import { Command, Option } from 'commander';
 import { ImapUrlError } from '../errors.js';
-import { USAGE_EXIT_CODE, usageLine } from './errors/failure.js';
+import { addChanges } from './change/commands.js';
+import { USAGE_EXIT_CODE, UsageError, usageLine } from './errors/failure.js';
 import { insteadOfRequest, suggestion } from './errors/suggestion.js';
 import { parseConnectTo } from './input/connect-to.js';
 import { addTo, type Flags, parseCount, parseSeconds, parseUser } from './input/flag-values.js';
@@ -27,6 +28,11 @@ export function createProgram(): Command {
     .option('-u, --user <user[:password]>', 'log in; the password defaults to IMAP_URL_PASSWORD or a prompt', parseUser)
     .option('--oauth2-bearer <token>', 'log in with an OAuth 2 access token')
     .option('-o, --output <file>', 'write to a file, which appears only on success; several pair with the URLs', addTo)
+    .option(
+      '-T, --upload-file <file>',
+      "store a file in the URL's mailbox as a read message; not with a subcommand",
+      addTo,
+    )
     .option('--decode', "undo a part's base64 or quoted-printable")
     .option('--cacert <file>', 'trust the certificate authorities in this PEM file')
     .option('-k, --insecure', "do not verify the server's certificate")
@@ -44,10 +50,20 @@ export function createProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(`imap-url: ${slip() ?? usageLine(text)}\n`) })
     .exitOverride(({ exitCode }) => process.exit(exitCode && USAGE_EXIT_CODE));
   addSubcommands(program);
-  return takesUrls(program, (urls, flags) => {
+  addChanges(program);
+  program.hook('preAction', (_, command) => {
+    if (command !== program && program.opts<Flags>().uploadFile) throw new UsageError('-T goes with no subcommand');
+  });
+  return takesUrls(program, async (urls, flags) => {
     const meant = slip();
     if (meant) throw new ImapUrlError('INVALID_URL', meant);
-    return run(fetchJob, urls, flags);
+    if (!flags.uploadFile) return run(fetchJob, urls, flags);
+    if (urls.length > 1 || flags.output) throw new UsageError('-T takes one URL, and no -o');
+    // curl marks what it uploads as read.
+    return (await import('./subcommands/append.js')).append([...flags.uploadFile, ...urls], {
+      ...flags,
+      flag: ['\\Seen'],
+    });
   });
 }
 

@@ -21,7 +21,7 @@ const LIBRARY_WORDS = new RegExp(`\\b(?:${NAMES.join('|')})\\b|\\b(?:credentials
 
 /** The command never makes these calls, and gives these options no value that could be refused. */
 const OUT_OF_REACH =
-  /^(?:revokeImapUrls|fetchImapUrl|argument|capabilities|connectTo|inlineImages|credentials(?:\.port|\.mechanisms)?)$/;
+  /^(?:revokeImapUrls|renameImapMailbox|withMessages|headerFields|fetchImapUrl|argument|capabilities|connectTo|inlineImages|credentials(?:\.port|\.mechanisms)?)$/;
 /** It sets no policy on hosts and no limit on the queue, closes its resolver last, and passes only URLs. */
 const NEVER_SAID = /allowHosts|publicOnly|maxQueued|resolver is closed|must be a string, a URL/;
 

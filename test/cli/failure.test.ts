@@ -79,7 +79,10 @@ test('each error code has an exit code of its own, which the manual gives', () =
     expect(manual).toMatch(new RegExp(`\\| ${status} +\\| \`${code}\``));
 });
 
-test.each(['list', 'save', 'sign'])('the manual names every flag in the help for %s', async (subcommand) => {
-  const flags = (await output([subcommand, '--help'])).match(/--[\w-]+/g);
-  expect(flags.filter((flag) => !manual.includes(flag))).toEqual([]);
-});
+test.each(['list', 'save', 'sign', 'flag', 'append', 'watch'])(
+  'the manual names every flag in the help for %s',
+  async (subcommand) => {
+    const flags = (await output([subcommand, '--help'])).match(/--[\w-]+/g);
+    expect(flags.filter((flag) => !manual.includes(flag))).toEqual([]);
+  },
+);

@@ -5,6 +5,13 @@ const OTHER_NAMES = new Map([
   ...['ls', 'search', 'find'].map((name) => [name, 'list'] as const),
   ...['show', 'view', 'cat'].map((name) => [name, 'read'] as const),
   ...['export', 'download', 'backup'].map((name) => [name, 'save'] as const),
+  ...['rm', 'remove', 'expunge'].map((name) => [name, 'delete'] as const),
+  ...['upload', 'put'].map((name) => [name, 'append'] as const),
+  ...['mark', 'store'].map((name) => [name, 'flag'] as const),
+  ['mv', 'move'],
+  ['cp', 'copy'],
+  ['import', 'restore'],
+  ['idle', 'watch'],
   ['help', '--help'],
 ]);
 

@@ -7,6 +7,7 @@ export interface Flags {
   user?: { name: string; password?: string };
   oauth2Bearer?: string;
   output?: string[];
+  uploadFile?: string[];
   decode?: boolean;
   cacert?: string;
   insecure?: boolean;
@@ -19,6 +20,12 @@ export interface Flags {
   verbose?: boolean;
   silent?: boolean;
   showError?: boolean;
+}
+
+/** The flags of the subcommands that change mail. */
+export interface ChangeFlags extends Flags {
+  json?: boolean;
+  dryRun?: boolean;
 }
 
 export function parseUser(text: string): Flags['user'] {

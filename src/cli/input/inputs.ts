@@ -1,7 +1,7 @@
 import { ImapUrlError } from '../../errors.js';
 import { parseImapUrl } from '../../url/parse.js';
 import type { ImapUrl } from '../../url/types.js';
-import { FileError, placed } from '../errors/failure.js';
+import { FileError, placed, UsageError } from '../errors/failure.js';
 import { readLines } from './lines.js';
 
 export interface Input {
@@ -21,6 +21,11 @@ export function parseArguments(texts: string[]): Argument[] {
   return texts.map((text, index) =>
     text === '-' ? text : parseInput(text, texts.length > 1 ? `URL ${index + 1}` : undefined),
   );
+}
+
+export function parseOnlyUrl(text: string): Input {
+  if (text === '-') throw new UsageError('this URL cannot come from standard input; give it as an argument');
+  return parseInput(text, undefined);
 }
 
 /** The run's URLs in order, with those of standard input in the place of `-`. */

@@ -57,13 +57,14 @@ export class Maildir {
     const earlier = await this.#predecessors.at(time);
     const hash = earlier && createHash('sha256');
 
-    const publish = (temporary: string): void => {
+    const publish = (temporary: string): 'renamed' | void => {
       if (this.has(key)) return;
       const same = hash && earlier.get(hash.digest('hex'))?.pop();
       const source = same ? join(this.#path, same) : temporary;
       utimesSync(source, arrived, arrived);
       this.#move(source, key, this.#flags.record(uniqueName(time, key), flags));
-      if (same) this.#files.delete(readOwnName(same)?.key ?? '');
+      if (!same) return 'renamed';
+      this.#files.delete(readOwnName(same)?.key ?? '');
     };
     await writeWhole(hash ? hashing(chunks, hash) : chunks, join(this.#path, 'tmp'), publish, 0o600);
     return join(this.#path, this.#files.get(key) as string);

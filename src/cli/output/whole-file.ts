@@ -21,7 +21,7 @@ export function temporaryPath(folder: string): string {
 export async function writeWhole(
   chunks: Chunks,
   folder: string,
-  publish: (temporary: string) => void,
+  publish: (temporary: string) => 'renamed' | void,
   mode?: number,
 ): Promise<void> {
   const temporary = temporaryPath(folder);
@@ -33,6 +33,7 @@ export async function writeWhole(
     }
   };
   const callOff = beforeEnd(remove);
+  let isGone = false;
   try {
     const descriptor = openSync(temporary, 'wx', mode);
     try {
@@ -41,9 +42,9 @@ export async function writeWhole(
     } finally {
       closeSync(descriptor);
     }
-    publish(temporary);
+    isGone = publish(temporary) === 'renamed';
   } finally {
-    remove();
+    if (!isGone) remove();
     callOff();
   }
 }

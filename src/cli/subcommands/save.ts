@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { formatImapUrl } from '../../url/format.js';
 import { withCalls } from '../calls.js';
 import { UsageError } from '../errors/failure.js';
@@ -10,7 +10,7 @@ import { isStandardOutput, writeOutput, writeResults } from '../output/write-out
 import { Export } from '../save/export.js';
 import { Folder, type SavedFile } from '../save/folder.js';
 import type { ExcludeFlags } from '../save/mailboxes.js';
-import { messageFile } from '../save/message-file.js';
+import { emlFiles } from '../save/eml-files.js';
 import { showsProgress } from '../terminal/progress.js';
 
 interface SaveFlags extends Flags, Json, SearchFlags, ExcludeFlags {
@@ -32,14 +32,15 @@ export async function save(urls: string[], flags: SaveFlags): Promise<void> {
     const shown = showsProgress(flags, mbox ? isStandardOutput(mbox) : json === true);
     const job = new Export(calls, args, flags, shown);
     if (outputDir) {
-      const format = attachments ? (await import('../save/attachment-files.js')).attachmentFiles : messageFile;
+      const format = attachments ? (await import('../save/attachment-files.js')).attachmentFiles : emlFiles;
       await writeResults(listing(job.run(format(new Folder(outputDir))), json));
     } else if (maildir) {
       const { maildirFiles } = await import('../save/maildir-files.js');
       await writeResults(listing(job.run(maildirFiles(maildir, flags.searches)), json));
     } else {
       const { mboxChunks } = await import('../save/mbox.js');
-      await writeOutput(mboxChunks(job, !isStandardOutput(mbox) && existsSync(mbox)), mbox, '--mbox');
+      const old = isStandardOutput(mbox) ? undefined : await stat(mbox).catch(() => undefined);
+      await writeOutput(mboxChunks(job, old?.isFile() ?? false), mbox, '--mbox');
     }
     job.finish();
   });

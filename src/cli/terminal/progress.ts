@@ -12,7 +12,7 @@ export function showsProgress({ silent, verbose }: Flags, writesStandardOutput: 
 }
 
 /** Keeps the state of a run that has taken a while on the last line of the terminal. Gives the function that ends that. */
-export function showProgress(state: () => { bytes: number; count?: string }): () => void {
+export function showProgress(state: () => { bytes: number; count?: string }, verb = 'received'): () => void {
   const start = performance.now();
   let drawn = state();
   const timer = setInterval(() => {
@@ -20,7 +20,7 @@ export function showProgress(state: () => { bytes: number; count?: string }): ()
     // A stalled run keeps still, since the next program of a pipeline may have the terminal.
     if (paused || (bytes === drawn.bytes && count === drawn.count)) return;
     const speed = `${formatSize((1000 * bytes) / (performance.now() - start))}/s`;
-    process.stderr.write(`${ERASE_LINE}${count ? `${count}, ` : ''}${formatSize(bytes)} received, ${speed}`);
+    process.stderr.write(`${ERASE_LINE}${count ? `${count}, ` : ''}${formatSize(bytes)} ${verb}, ${speed}`);
     [drawn, shown] = [{ bytes, count }, true];
   }, INTERVAL).unref();
   return () => {

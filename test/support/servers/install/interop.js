@@ -6,7 +6,7 @@ import { hasProgram, isRoot, run } from './shell.js';
 import { installSystemPackages, missingPackages } from './system-packages.js';
 
 const PACKAGES = [
-  'buildah chromium curl debootstrap gsasl microsocks tinyproxy-bin',
+  'buildah chromium curl debootstrap gsasl isync microsocks tinyproxy-bin',
   'dovecot-gssapi krb5-kdc krb5-user krb5-admin-server',
   // What the kerberos npm package is compiled with.
   'g++ libkrb5-dev make python3',

@@ -4,7 +4,7 @@ import type { Folder, SavedFile } from './folder.js';
 import { messageName } from './names.js';
 
 /** A message as an .eml file, with its exact bytes. */
-export function messageFile(folder: Folder): Format<SavedFile[]> {
+export function emlFiles(folder: Folder): Format<SavedFile[]> {
   return {
     async save(given, meter) {
       const message = await pinned(given);

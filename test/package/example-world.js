@@ -25,7 +25,7 @@ export async function startExampleWorld(project) {
     withSession({ host: '127.0.0.1', port }, user, PASSWORD, async (run) => {
       for (const mailbox of mailboxes) await ensureMailbox(run, mailbox).then(() => run(multiAppend(mailbox, inbox)));
     });
-  await fill('joe', ['INBOX', 'Archive', 'Drafts', 'Sent']);
+  await fill('joe', ['INBOX', 'Archive', 'Drafts', 'Sent', 'Trash']);
   await fill('anonymous', ['announce']);
 
   const proxy = await listen((client, track) =>

@@ -12,7 +12,8 @@ const { fromTarball: project } = inject('installed');
 const NOT_RUN = "from 'testcontainers'";
 
 const all = examples();
-const isTest = ({ code }) => code.includes("from 'vitest'");
+const isPlaywright = ({ code }) => code.includes("from '@playwright/test'");
+const isTest = (example) => example.code.includes("from 'vitest'") || isPlaywright(example);
 const programs = all.filter(({ language }) => ['ts', 'js'].includes(language));
 const commands = all.filter(({ language, code }) => language === 'sh' && /(?:^|[|(] *)imap-url /m.test(code));
 
@@ -40,8 +41,11 @@ for (const { name, code } of programs.filter((example) => !isTest(example))) {
 }
 
 test.each(programs.filter(isTest))('the test at $name passes', async ({ name, language, code }) => {
-  const files = write(project, { [`${name}.test.${language}`]: code });
-  expect(await run(project, ['vitest', 'run', ...files], env)).toMatch(/Tests +\d+ passed \(/);
+  const [runner, extension] = isPlaywright({ code })
+    ? [['playwright', 'test'], `m${language}`]
+    : [['vitest', 'run'], language];
+  const files = write(project, { [`${name}.test.${extension}`]: code });
+  expect(await run(project, [...runner, ...files], env)).toMatch(/^ +(?:Tests +)?\d+ passed \(/m);
 });
 
 test.each(commands)('the commands at $name succeed', async ({ code }) => {

@@ -17,7 +17,13 @@ export default async function setup({ provide }) {
     await commitWorkingTree(repository);
     await run(root, ['git', 'clone', repository, 'clone']);
     const tarball = join(root, 'clone', (await run(join(root, 'clone'), ['npm', 'pack', '--silent'])).trim());
-    await install(fromTarball, ['--ignore-scripts', tarball, ...TOOLS.map(asInCheckout), 'testcontainers@11']);
+    await install(fromTarball, [
+      '--ignore-scripts',
+      tarball,
+      ...TOOLS.map(asInCheckout),
+      'testcontainers@11',
+      '@playwright/test@1',
+    ]);
     await install(fromGit, [`git+${pathToFileURL(repository)}`, asInCheckout('@types/node')]);
     provide('installed', { root, tarball, fromTarball, fromGit });
     return remove;

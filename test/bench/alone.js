@@ -27,6 +27,14 @@ if (name === 'import') {
     burst: async () =>
       (await Promise.all(Array.from({ length: size }, (_, index) => resolver.resolve(`${url}/;UID=${index + 1}`))))
         .length,
+    async append() {
+      const line = `${'x'.repeat(62)}\r\n`;
+      async function* chunks() {
+        yield Buffer.from(`Subject: ${'x'.repeat(51)}\r\n\r\n${line.repeat(1023)}`);
+        for (let sent = 2 ** 16; sent < size; sent += 2 ** 16) yield Buffer.alloc(2 ** 16, line);
+      }
+      return (await resolver.append(url, chunks(), { size })) && size;
+    },
     parse: () =>
       Array.from({ length: 100 }, () => parseImapUrl(`${url}?${'TO%20%22%C3%A9%22%20'.repeat(size / 20)}ALL`).kind)
         .length,

@@ -25,11 +25,19 @@ export async function countBytes(stream) {
   return bytes;
 }
 
-export function ours(account) {
+/** A warm one has its URLs from a list, and so with UIDVALIDITY, unless it is `unpinned`. */
+export function ours(account, { warm, unpinned } = {}) {
   const { user, password, ca } = account;
   const resolver = createResolver({ credentials: { host, user, password }, tls: ca && { ca }, idleTimeout: Infinity });
+  const prefixes = {};
+  async function prefixOf(mailbox) {
+    const bare = urlOf(account, mailbox, '');
+    if (!warm || unpinned) return bare;
+    for await (const { url } of resolver.list(bare.replace(/\/;.*/, ''), { limit: 1 })) return url.replace(/\d+$/, '');
+  }
   async function fetch(mailbox, uids) {
-    const messages = await Promise.all(uids.map((uid) => resolver.resolve(urlOf(account, mailbox, uid))));
+    const prefix = (prefixes[mailbox] ??= await prefixOf(mailbox));
+    const messages = await Promise.all(uids.map((uid) => resolver.resolve(prefix + uid)));
     return sum(messages.map(({ length }) => length));
   }
   return {

@@ -31,8 +31,8 @@ const tlsServer = await startServer({ ...options, config: maildir('~/mail'), tls
 const mdboxServer = await startServer(options);
 const proxies = [];
 
-async function delayed(port, roundTrip = 20) {
-  proxies.push(fork(new URL('delay-proxy.js', import.meta.url), [port, roundTrip]));
+async function delayed(port, roundTrip = 20, megabits = Infinity) {
+  proxies.push(fork(new URL('delay-proxy.js', import.meta.url), [port, roundTrip, megabits]));
   return (await once(proxies.at(-1), 'message'))[0];
 }
 

@@ -53,3 +53,11 @@ export function target(description, figure, holds) {
   console.log(`  ${holds ? 'met' : 'MISSED'}: ${description}: ${figure}`);
   if (!holds) process.exitCode = 1;
 }
+
+/** The target that we are at least `factor` times as fast as a peer. */
+export const faster = (times, peer, factor) =>
+  target(`${factor}x faster than ${peer}`, `${round(times[peer] / times.ours)}x`, times[peer] / times.ours >= factor);
+
+/** The target that we take at most `factor` times a peer's time. */
+export const within = (times, peer, factor) =>
+  target(`at most ${factor}x ${peer}`, `${round(times.ours / times[peer])}x`, times.ours / times[peer] <= factor);

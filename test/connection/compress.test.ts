@@ -1,6 +1,7 @@
 import { constants, deflateRawSync } from 'node:zlib';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { commandLog, takeLinksForSlow, ZLIB_PLUGIN } from '../support/compression.js';
+import { commandLog, takeLinksForSlow } from '../support/compression.js';
+import { ZLIB_PLUGIN } from '../support/servers/dovecot-features.js';
 import { startLink } from '../support/link.js';
 import { plainMessage } from '../support/messages.js';
 import { bodyReply } from '../support/scripted-server.js';

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createResolver, ImapUrlError } from 'imap-url';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
-import { takeLinksForSlow, ZLIB_PLUGIN } from '../support/compression.js';
+import { takeLinksForSlow } from '../support/compression.js';
+import { ZLIB_PLUGIN } from '../support/servers/dovecot-features.js';
 import { startProxy } from '../support/proxy.js';
 import { plainMessage } from '../support/messages.js';
 import { useServer } from '../support/suite.js';

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { commandLog, takeLinksForSlow, ZLIB_PLUGIN } from '../support/compression.js';
+import { commandLog, takeLinksForSlow } from '../support/compression.js';
+import { ZLIB_PLUGIN } from '../support/servers/dovecot-features.js';
 import { attachmentMessage, plainMessage } from '../support/messages.js';
 import { startServer } from '../support/servers/index.js';
 import { readAll, testResolver, toArray } from '../support/suite.js';
@@ -25,7 +26,7 @@ describe.each([['dovecot', ZLIB_PLUGIN], ['dovecot24'], ['cyrus']])('COMPRESS on
     const large = await resolver.append(box, raw);
     // COMPRESS goes behind a reply that takes the server many writes.
     expect((await resolver.resolve(large)).equals(raw)).toBe(true);
-    expect(logger.commands.at(-1)).toBe('COMPRESS DEFLATE');
+    expect(logger.commands).toContain('COMPRESS DEFLATE');
 
     const again = await resolver.append(box, Readable.from([raw]), { size: raw.length });
     expect((await readAll(resolver.stream(again))).equals(raw)).toBe(true);

@@ -1,9 +1,6 @@
 import { onTestFinished, vi } from 'vitest';
 import { LinkSpeed } from '../../src/connection/link-speed.js';
 
-/** Dovecot 2.3 has COMPRESS only with this. */
-export const ZLIB_PLUGIN = 'protocol imap {\nmail_plugins = zlib imap_zlib\n}';
-
 /** For one test, every link passes for a slow one from the start. */
 export function takeLinksForSlow() {
   const spy = vi.spyOn(LinkSpeed.prototype, 'sent').mockImplementation(function () {

@@ -113,3 +113,6 @@ service imap-urlauth-login {
     noBinary: () => 'imap_capability {\n  BINARY = no\n}',
   },
 };
+
+/** Dovecot 2.3 has COMPRESS only with this. */
+export const ZLIB_PLUGIN = 'protocol imap {\nmail_plugins = zlib imap_zlib\n}';

@@ -33,12 +33,16 @@ export interface Advice {
   subject?: { kind: 'option' | 'call'; name: string };
   /** It goes on from the subject, and has no full stop if a remedy follows. */
   problem: string;
+  /** What the caller can do about it. */
   remedy?: Remedy;
 }
 
 interface Details extends Omit<Advice, 'problem'> {
+  /** The server's own words. */
   serverText?: string;
+  /** Milliseconds for which the server has asked us to wait. */
   retryAfter?: number;
+  /** The error that led to this one. */
   cause?: unknown;
 }
 
@@ -46,6 +50,7 @@ const advice = new WeakMap<ImapUrlError, Advice>();
 
 /** Every failure but an abort. It never holds a password, an access token or a URLAUTH token. */
 export class ImapUrlError extends Error {
+  /** What went wrong. Test this, since the wording of `message` may change. */
   readonly code: ImapUrlErrorCode;
   /** The server's own words, where it gave any. They also end `message`. */
   declare readonly serverText?: string;

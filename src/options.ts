@@ -8,7 +8,9 @@ export interface Credentials {
   host: string;
   /** Default: any port of that host. */
   port?: number;
+  /** The name to log in with. */
   user: string;
+  /** The user's password, or an app password. */
   password?: string;
   /** An OAuth 2 bearer token. */
   accessToken?: string;
@@ -21,16 +23,21 @@ export interface Credentials {
   mechanisms?: readonly (string | SaslMechanism)[];
 }
 
+/** The login that a `credentials` function is asked for. */
 export interface CredentialsRequest {
+  /** The host that is to get the credentials. */
   host: string;
+  /** The port on that host. */
   port: number;
   /** The user that the URL asks for, if it names one. */
   user?: string;
+  /** The SASL mechanism that the URL asks for, if it names one. */
   mechanism?: string;
   /** True when the server has just refused the secret that the function gave for this call, so that it can be renewed. */
   refused?: boolean;
 }
 
+/** Looks up the credentials for a login, and gives nothing if it has none. */
 export type CredentialsProvider = (
   request: CredentialsRequest,
 ) => Credentials | null | undefined | Promise<Credentials | null | undefined>;
@@ -47,6 +54,7 @@ export interface SaslMechanism {
   start(login: Omit<Credentials, 'mechanisms'> & { port: number }): SaslExchange | Promise<SaslExchange>;
 }
 
+/** The client's side of one SASL login. */
 export interface SaslExchange {
   /** Answers a challenge. Unless the server goes first, the first challenge is empty. Throw to give up. */
   respond(challenge: Buffer): string | Uint8Array | Promise<string | Uint8Array>;
@@ -54,7 +62,9 @@ export interface SaslExchange {
   verified?(): boolean;
 }
 
+/** The options that every call takes. */
 export interface ResolveOptions extends ParseOptions {
+  /** One account, several, or a function that looks one up. Each goes only to the host that it names. Default: none. */
   credentials?: Credentials | readonly Credentials[] | CredentialsProvider;
   /** The SASL ANONYMOUS trace, and the password of `LOGIN anonymous`. Default: `anonymous@imap-url.invalid`. */
   anonymousEmail?: string;
@@ -86,6 +96,7 @@ export interface ResolveOptions extends ParseOptions {
   logger?: Pick<Logger, 'debug' | 'warn'>;
 }
 
+/** The options of `listImapUrl`. */
 export interface ListOptions extends ResolveOptions {
   /** Messages in ascending or descending order. Default: `'oldest'`. */
   order?: 'oldest' | 'newest';
@@ -105,6 +116,7 @@ export interface ListOptions extends ResolveOptions {
   limit?: number;
 }
 
+/** The options of `fetchImapUrl`. */
 export interface FetchOptions extends ResolveOptions {
   /** GET or HEAD. Default: GET. */
   method?: string;
@@ -121,6 +133,7 @@ export interface FetchOptions extends ResolveOptions {
   remoteImages?: boolean | ((url: string) => string);
 }
 
+/** The options of `signImapUrl`. */
 export interface SignOptions extends ResolveOptions {
   /** Who may fetch the URL: `user+NAME`, `submit+NAME`, `authuser` or `anonymous`. */
   access: string;
@@ -128,11 +141,13 @@ export interface SignOptions extends ResolveOptions {
   expires?: Date | string;
 }
 
+/** The options of `planImapUrl`. */
 export interface PlanOptions extends ResolveOptions {
   /** What the server's greeting lists. Default: what a current server that can serve the URL would list. */
   capabilities?: readonly string[];
 }
 
+/** The options of `createResolver`: its pool's limits, and defaults for its calls. */
 export interface ResolverOptions extends ResolveOptions {
   /** Connections for each account. Default: 4. */
   maxConnections?: number;

@@ -7,8 +7,11 @@ import type { ListSettings } from './settings.js';
 
 /** `messages` and `unseen` come with `counts: true`, unless the server will not tell them for this mailbox. */
 export interface MailboxEntry extends Mailbox, Counts {
+  /** Tells a mailbox from a message in a list. */
   kind: 'mailbox';
+  /** The mailbox's URL, which lists its messages. */
   url: string;
+  /** What it is for, by the server's word or else by its name. */
   role?: MailboxRole;
 }
 

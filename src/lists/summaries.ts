@@ -15,12 +15,15 @@ import { Bytes } from '../wire/bytes.js';
 import { BASICS, tryFetch } from './rows.js';
 
 export interface Summary {
+  /** The message's UID in its mailbox. */
   uid: number;
   /** As the server reports it. */
   size: number;
+  /** Such as `\Seen` and `$Work`. */
   flags: string[];
   /** When the server received the message. */
   internalDate: Date;
+  /** The subject, the date and the addresses, decoded. */
   envelope: Envelope;
   /** With `headerFields`, those of them that the message has, in its order. */
   headers?: HeaderField[];

@@ -1,5 +1,6 @@
 import { decodeRaw, decodeWords, singleSpaced } from './words.js';
 
+/** One address of a header field such as From or To. */
 export interface MailAddress {
   /** Empty if the sender gave none. */
   name: string;

@@ -8,17 +8,27 @@ import { decodeRaw, decodeWords, singleSpaced } from './words.js';
 
 export type { MailAddress };
 
+/** A message's usual header fields, decoded. The sender chose them all, so escape them before showing them. */
 export interface Envelope {
   /** Absent when the header is missing or is no date. */
   date?: Date;
+  /** The Subject, in Unicode. */
   subject?: string;
+  /** The authors. */
   from?: MailAddress[];
+  /** Who sent it on the authors' behalf. */
   sender?: MailAddress[];
+  /** Where replies should go. */
   replyTo?: MailAddress[];
+  /** The main recipients. */
   to?: MailAddress[];
+  /** Those who got a copy. */
   cc?: MailAddress[];
+  /** Those who got a blind copy, which as a rule only sent mail tells. */
   bcc?: MailAddress[];
+  /** The ID of the message that this one answers. */
   inReplyTo?: string;
+  /** The message's own ID, from Message-ID. */
   messageId?: string;
 }
 

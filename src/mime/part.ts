@@ -12,6 +12,7 @@ export interface Part {
   encoding: string;
   /** Stored bytes as the server reports them. For a multipart, the sum of its children's. */
   size: number;
+  /** The sender's name for the file, decoded. It is not safe to use as a path. */
   filename?: string;
   /** Lower-case, such as `attachment`. */
   disposition?: string;
@@ -23,8 +24,11 @@ export interface Part {
   children: Part[];
 }
 
+/** A node of a message's MIME tree, with the URL of its content. */
 export interface ImapPart extends Omit<Part, 'children'> {
+  /** The part's URL, for `fetchImapUrl`, `streamImapUrl` or `resolveImapUrl`. */
   url: string;
+  /** A multipart's parts, or an attached message's body. */
   children: ImapPart[];
 }
 

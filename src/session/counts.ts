@@ -11,7 +11,9 @@ import type { Session } from './session.js';
 import { statusItems } from './status.js';
 
 export interface Counts {
+  /** With `counts`, how many messages it holds, if the server tells. */
   messages?: number;
+  /** With `counts`, how many of them are unread. */
   unseen?: number;
 }
 

@@ -11,6 +11,7 @@ import { listOf, rawOf, textOf } from '../wire/tokens.js';
 import type { Session } from './session.js';
 
 export interface Mailbox {
+  /** The full name in Unicode, with its parents. */
   name: string;
   /** Null where names have no hierarchy. */
   delimiter: string | null;

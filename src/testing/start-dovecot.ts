@@ -7,6 +7,7 @@ import { Sandbox } from './sandbox.js';
 import { addSmtp, type Receiving, type SmtpOptions, smtpSettings } from './smtp.js';
 import { createTestServer, type TestServer } from './test-server.js';
 
+/** The options of `startDovecot`. */
 export interface DovecotOptions {
   /** Names and passwords. Default: `{ alice: 'alice-password' }`. */
   users?: Record<string, string>;

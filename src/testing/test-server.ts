@@ -5,6 +5,7 @@ import { ImapUrlError } from '../errors.js';
 import { formatImapUrl } from '../url/index.js';
 import { createMailboxes, emptyMailboxes, type LoaderLogin, storeMessage } from './mail-loader.js';
 
+/** The options of a test server's `append`. */
 export interface AppendOptions {
   /** Whose mailbox. Default: the first user. */
   user?: string;
@@ -14,6 +15,7 @@ export interface AppendOptions {
   date?: Date;
 }
 
+/** A server for tests, as `startDovecot` gives it. */
 export interface TestServer extends AsyncDisposable {
   /** Where any IMAP client can connect. */
   host: string;
@@ -27,8 +29,11 @@ export interface TestServer extends AsyncDisposable {
   url: string;
   /** Options for any call of `imap-url`: every user's credentials, and what it takes to reach and trust the server. */
   options: {
+    /** Each user's login, for each port. */
     credentials: { host: string; port?: number; user: string; password: string }[];
+    /** Trust in the server's certificate. */
     tls: { ca?: string } & Pick<ConnectionOptions, 'servername' | 'checkServerIdentity'>;
+    /** For a server that was already running, where its URLs' ports lead. */
     connectTo?: Record<string, string>;
   };
   /** Stores a message, creating the mailbox if need be, and gives its URL. UIDs follow the order of the calls. */

@@ -18,5 +18,6 @@ export interface SearchQuery
   header?: Readonly<Record<string, string | true | undefined>> | undefined;
   /** At least one of these must match. */
   or?: readonly SearchQuery[] | undefined;
+  /** This must not match. */
   not?: SearchQuery | undefined;
 }

@@ -3,7 +3,9 @@ interface ServerParts {
   secure: boolean;
   /** Lower-case ASCII. An IPv6 address has no brackets. */
   host: string;
+  /** The port that the URL names, or else 143, or 993 for `imaps`. */
   port: number;
+  /** The user that the URL names, decoded. */
   user?: string;
   /** An upper-case SASL mechanism, or `*` for any. */
   mechanism?: string;
@@ -12,29 +14,39 @@ interface ServerParts {
 interface MailboxParts extends ServerParts {
   /** In Unicode, not modified UTF-7. */
   mailbox: string;
+  /** The mailbox's UIDVALIDITY when the URL was made. If that has changed, a call fails with `STALE_URL`. */
   uidValidity?: number;
 }
 
+/** A parsed URL of a server, which stands for its mailboxes. */
 export interface ImapServerUrl extends ServerParts {
+  /** Tells the three kinds of URL apart. */
   kind: 'server';
 }
 
+/** A parsed URL of a mailbox, or of a search in it. */
 export interface ImapMailboxUrl extends MailboxParts {
+  /** Tells the three kinds of URL apart. */
   kind: 'mailbox';
   /** The arguments of SEARCH. A byte that is not UTF-8 stands as the lone surrogate U+DC00 + byte. */
   search?: string;
 }
 
+/** A parsed URL of a message, or of a part of it. */
 export interface ImapMessageUrl extends MailboxParts {
+  /** Tells the three kinds of URL apart. */
   kind: 'message';
   /** Absent only where `mailIndex` stands in its place. */
   uid?: number;
   /** The message's position in the mailbox, from curl's `;MAILINDEX=`. */
   mailIndex?: number;
+  /** Such as `1.2` or `HEADER`. Absent for the whole message. */
   section?: string;
   /** A part in Thunderbird's numbering, where only the message's structure can tell its section. */
   thunderbirdPart?: string;
+  /** A range of bytes. Without `length`, it runs to the end. */
   partial?: { offset: number; length?: number };
+  /** What makes it a signed URL (RFC 4467). */
   urlauth?: UrlAuth;
 }
 
@@ -43,7 +55,9 @@ export interface UrlAuth {
   access: string;
   /** An RFC 3339 date and time, as the URL spells it. */
   expires?: string;
+  /** How the token was made, such as `INTERNAL`. Absent until the URL is signed. */
   mechanism?: string;
+  /** The signature, which is a secret. Absent until the URL is signed. */
   token?: string;
 }
 
@@ -57,8 +71,10 @@ type WithDefaults<Url> = Url extends ImapUrl
 /** A parsed URL in which `kind`, `secure` and `port` may be left to follow from the rest. */
 export type ImapUrlParts = WithDefaults<ImapUrl>;
 
+/** An IMAP URL as text, as a `URL`, or in parts. */
 export type ImapUrlInput = string | URL | ImapUrlParts;
 
+/** How the text of a URL is read. */
 export interface ParseOptions {
   /** The URL that a reference is relative to. */
   base?: ImapUrlInput;

@@ -17,6 +17,7 @@ export default defineConfig(
     languageOptions: { globals: globals.jest },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
+  { files: ['docs/example/page.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['src/**/*.{ts,cts}'],
     extends: [tseslint.configs.recommendedTypeChecked],

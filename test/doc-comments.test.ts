@@ -5,8 +5,6 @@ import { expect, test } from 'vitest';
 
 const src = fileURLToPath(new URL('../src/', import.meta.url));
 const ENTRIES = ['index.ts', 'url/index.ts', 'testing/index.ts'];
-const EXEMPT = ['pool/pool.ts: ResolverStats', 'lists/messages.ts: kind', 'lists/messages.ts: url'];
-
 // Only the project's own declarations count, and loading the others would take seconds.
 const options = { module: ts.ModuleKind.NodeNext, noLib: true, types: [] };
 const host = ts.createCompilerHost(options);
@@ -51,5 +49,5 @@ test.each(ENTRIES)('every name, option and field that %s exports has a doc comme
   const symbols = publicSymbols(entry);
   expect(symbols.map(({ name }) => name)).toContain('port');
   const bare = symbols.filter((symbol) => symbol.getDocumentationComment(checker).length === 0).map(placeOf);
-  expect(bare.filter((place) => !EXEMPT.includes(place))).toEqual([]);
+  expect(bare).toEqual([]);
 });

@@ -17,21 +17,23 @@ test('the page on errors has every code with its status', () => {
   expect(Object.fromEntries(rows('docs/errors.md').map((row) => [row[0], Number(row.at(-1))]))).toEqual(STATUS_OF);
 });
 
-test.each(['README.md', ...readdirSync(new URL('docs', root)).map((name) => `docs/${name}`)])(
-  'every link in %s leads somewhere',
-  (page) => {
-    const broken = [...read(page).matchAll(/\]\(([\w/.-]*)(?:#([\w-]+))?\)/g)].filter(([, path, anchor]) => {
-      const target = new URL(path, new URL(page, root));
-      if (!existsSync(target) || !anchor) return !existsSync(target);
-      const headings = read(target).match(/^#+ .*/gm);
-      return !headings.some(
-        (heading) =>
-          heading
-            .toLowerCase()
-            .replace(/^#+ |[^\w -]/g, '')
-            .replaceAll(' ', '-') === anchor,
-      );
-    });
-    expect(broken.map(([link]) => link)).toEqual([]);
-  },
-);
+test.each([
+  'README.md',
+  ...readdirSync(new URL('docs', root), { recursive: true })
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+])('every link in %s leads somewhere', (page) => {
+  const broken = [...read(page).matchAll(/\]\(([\w/.-]*)(?:#([\w-]+))?\)/g)].filter(([, path, anchor]) => {
+    const target = new URL(path, new URL(page, root));
+    if (!existsSync(target) || !anchor) return !existsSync(target);
+    const headings = read(target).match(/^#+ .*/gm);
+    return !headings.some(
+      (heading) =>
+        heading
+          .toLowerCase()
+          .replace(/^#+ |[^\w -]/g, '')
+          .replaceAll(' ', '-') === anchor,
+    );
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});

@@ -2,6 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import type { Target } from '../call/target.js';
+import { isLastByte } from '../download/checked-range.js';
 import { collect } from '../download/chunks.js';
 import { messageContent } from '../download/content.js';
 import { Message } from '../download/message.js';
@@ -39,7 +40,7 @@ export async function transferBetween(
   const { flags, size = 0, date = NaN } = await runChange<Likeness & { flags: string[] }>(from, inspection, work);
   const details = { flags: flags.filter(isFlag), date: [new Date(date)].find(isArrivalTime) };
   const { stored, mark } = await allowance.within(size, from.settings.signal, async () => {
-    const item: Append = { ...details, ...heldContent(await exactBytes(from)) };
+    const item: Append = { ...details, ...heldContent(await exactBytes(from, size)) };
     return { stored: await storeIn(to, item), mark: item.mark };
   });
   // Under another name for the same account, a server that keeps one of each message names the original.
@@ -70,11 +71,15 @@ async function inspect(session: Session, group: readonly ChangeJob<Inspection>[]
 }
 
 /** APPEND cannot carry a NUL. Dovecot sends 0x80 in its place, which only BINARY gives away. */
-async function exactBytes(target: MessageTarget): Promise<Buffer> {
+async function exactBytes(target: MessageTarget, size: number): Promise<Buffer> {
   const message = new Message(target, target.url.uid, '');
   const read = async (from: Message, decode: boolean): Promise<Buffer> =>
     collect((await messageContent(from, decode)).read(WHOLE, Infinity), target.settings.maxBytes);
   const bytes = await read(message, false);
+  // Some servers only estimate a size, so the last byte has to tell whether this is all.
+  if (bytes.length < size && !(bytes.length > 0 && (await isLastByte(message, 'BODY.PEEK', bytes.length - 1)))) {
+    throw new ImapUrlError('PROTOCOL_ERROR', `The server gave only ${bytes.length} of the message's ${size} bytes.`);
+  }
   let hasNul = bytes.includes(0);
   const leaves = (part: Part): Part[] => (part.children.length > 0 ? part.children.flatMap(leaves) : [part]);
   for (const part of bytes.includes(0x80) && !isUtf8(bytes) ? leaves(await message.tree()) : []) {

@@ -186,7 +186,7 @@ export class Source<Job extends AnyJob> {
   /** Two things in one flight, if the server keeps to their order. Neither is left running when the other fails. */
   async #together<One, Other>(first: () => Promise<One>, second: () => Promise<Other>): Promise<[One, Other]> {
     const { connection, state } = this.session;
-    const [one, other] = connection.together(() => {
+    const [one, other] = connection.outlet.together(() => {
       const started = first();
       return [started, state.waitsForOpening ? started.then(second) : second()] as const;
     });

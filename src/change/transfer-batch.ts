@@ -2,6 +2,7 @@
 
 import { DELETED, planTransfer } from '../plan/change.js';
 import type { Step } from '../plan/step.js';
+import type { Row } from '../session/fetch.js';
 import { staleUrl } from '../session/selection.js';
 import type { Command, Session } from '../session/session.js';
 import type { StatusReply } from '../session/status.js';
@@ -14,7 +15,8 @@ import { type MessageChange, Source, uidOf } from './source.js';
 interface Sent {
   step: Step;
   mark: Mark;
-  likeness: Likeness;
+  /** The original's, from before. */
+  row?: Row;
 }
 
 export interface Transfer extends MessageChange {
@@ -66,7 +68,7 @@ async function start(session: Session, group: readonly TransferJob[]): Promise<v
       const named = new Set(uidsIn(set, Infinity));
       const own = jobs.filter((job) => named.has(uidOf(job)));
       for (const { item } of own.map(({ work }) => work)) {
-        Object.assign(item, { doubt, sent: { step, mark, likeness: likenessOf(source.rows.get(item.uid)) } });
+        Object.assign(item, { doubt, sent: { step, mark, row: source.rows.get(item.uid) } });
       }
       // MOVE names the copies in an untagged line (RFC 6851 section 4.3).
       const untagged = (line: Data | Status): boolean => line.kind === 'status' && noteCopies(line, mark, own);
@@ -136,7 +138,7 @@ async function look(
 ): Promise<number | undefined> {
   const [first] = jobs;
   if (!first) return undefined;
-  const byUid = new Map(jobs.map((job) => [uidOf(job), sentOf(job).likeness]));
+  const byUid = new Map(jobs.map((job) => [uidOf(job), likenessOf(sentOf(job).row)]));
   const readable = [...byUid.keys()].filter((uid) => present.has(uid));
   await readStarts(source.reading(), readable, (uid, start) => Object.assign(byUid.get(uid) as Likeness, { start }));
   // An original goes only for a copy that has its bytes.

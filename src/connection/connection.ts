@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
@@ -10,6 +9,7 @@ import { clientFailed, connectionFailed, connectionLost, strayLine, tlsFailed } 
 import type { Client } from './imapflow-client.js';
 import { LinkSpeed } from './link-speed.js';
 import { Meter } from './meter.js';
+import { Outlet } from './outlet.js';
 import { Pipeline, type Reader } from './pipeline.js';
 import { redact } from './redact.js';
 import { dial, ready, secure } from './sockets.js';
@@ -47,16 +47,13 @@ export class Connection {
   readonly secrets = new Set<string>();
   readonly meter = new Meter();
   readonly link = new LinkSpeed();
-  /** Whether more commands are about to follow in the same write. */
-  isGathering = false;
+  readonly outlet = new Outlet();
   readonly #access: Access;
   readonly #events: ConnectionEvents;
   readonly #pipeline = new Pipeline();
   #dialling?: AbortController;
-  #socket?: Socket;
   #client?: Client;
   #handshake?: Handshake;
-  #deflate?: (bytes: Uint8Array) => Buffer;
 
   constructor(access: Access, events: ConnectionEvents) {
     this.#access = access;
@@ -77,18 +74,18 @@ export class Connection {
       if (this.failure) throw this.failure;
       this.meter.progress();
       this.#dialling = new AbortController();
-      ({ socket: this.#socket, loopback: this.loopback } = await dial(access, this.#dialling.signal));
+      ({ socket: this.outlet.socket, loopback: this.loopback } = await dial(access, this.#dialling.signal));
       describe = tlsFailed;
-      if (access.secure) await ready((this.#socket = secure(this.#socket, access)), 'secureConnect');
+      if (access.secure) await ready((this.outlet.socket = secure(this.outlet.socket, access)), 'secureConnect');
     } catch (error) {
       throw this.close(describe(access, error));
     }
 
-    const client = (this.#client = new Client(this.#socket, access.secure, {
+    const client = (this.#client = new Client(this.outlet.socket, access.secure, {
       bytes: (count) => this.#guard(() => (this.link.received(count), this.meter.count(count))),
       line: (line, literals) => this.#guard(() => this.#receive(line, literals)),
       closed: (error) => this.#fail(error),
-      upgrade: (socket) => (this.#socket = secure(socket, access)),
+      upgrade: (socket) => (this.outlet.socket = secure(socket, access)),
     }));
     return this.#shakeHands('greeting', () => client.connect());
   }
@@ -109,20 +106,6 @@ export class Connection {
     return Promise.all(statuses);
   }
 
-  /** Has all that `start` sends at once go out in one write. */
-  together<Result>(start: () => Result): Result {
-    const socket = this.#socket;
-    const { isGathering } = this;
-    this.isGathering = true;
-    socket?.cork();
-    try {
-      return start();
-    } finally {
-      socket?.uncork();
-      this.isGathering = isGathering;
-    }
-  }
-
   /** The reader for COMPRESS, which is about to be sent. Both directions are deflated from its OK on. */
   compressing(): Reader {
     const { inflation } = this.#client as Client;
@@ -130,7 +113,7 @@ export class Connection {
     inflation.isDue = true;
     const done = ({ result }: Status): void => {
       inflation.isDue = false;
-      if (result === 'OK') this.#deflate = startDeflate(inflation);
+      if (result === 'OK') this.outlet.deflate = startDeflate(inflation);
     };
     return { holdsBack: true, contentBytes: 0, done };
   }
@@ -152,7 +135,7 @@ export class Connection {
     this.#client?.close();
     this.#client?.inflation.inflater?.destroy();
     this.#dialling?.abort(reason);
-    this.#socket?.destroy();
+    this.outlet.socket?.destroy();
     this.#handshake?.reject(reason);
     this.#pipeline.fail(reason);
     this.#events.closed(reason);
@@ -184,13 +167,7 @@ export class Connection {
     this.expectedBytes = content;
     client.maxLiteralBytes = literal;
     this.meter.begin(content + spare);
-    this.#write(this.#pipeline.takeLines());
-  }
-
-  #write(lines: string[]): void {
-    if (lines.length === 0) return;
-    if (this.#deflate) this.#socket?.write(this.#deflate(Buffer.from(`${lines.join('\r\n')}\r\n`, 'latin1')));
-    else this.#client?.sendLine(lines.join('\r\n'));
+    this.outlet.lines(this.#pipeline.takeLines());
   }
 
   /** Gives the line that imapflow is to see, if any. */
@@ -238,19 +215,13 @@ export class Connection {
   }
 
   #continue(text: string): void {
-    if (this.#pipeline.resume()) return this.#write(this.#pipeline.takeLines());
+    if (this.#pipeline.resume()) return this.outlet.lines(this.#pipeline.takeLines());
     const command = this.#pipeline.first;
-    const upload = (bytes: Uint8Array): Promise<void> =>
-      new Promise((resolve, reject) => {
-        if (this.failure) throw this.failure;
-        this.#socket?.write(this.#deflate?.(bytes) ?? bytes, (error) =>
-          error ? reject(error) : resolve(this.meter.progress()),
-        );
-      });
+    const upload = (bytes: Uint8Array): Promise<void> => this.outlet.upload(bytes).then(() => this.meter.progress());
     const answer =
       command?.reader.challenge?.(text, upload) ?? malformed('it asks for more of a command that has no more');
     answer.then(
-      (line) => this.#guard(() => this.#pipeline.first === command && this.#write([line])),
+      (line) => this.#guard(() => this.#pipeline.first === command && this.outlet.lines([line])),
       (error) => this.#fail(error),
     );
   }

@@ -38,7 +38,6 @@ interface Internals {
   tagCounter: number;
   currentRequest: false | { tag: string };
   streamer: Streamer;
-  write(bytes: string): void;
   run(command: string): Promise<unknown>;
   startSession(): Promise<void>;
 }
@@ -103,11 +102,6 @@ export class Client extends Base {
   /** A tag for a command that imapflow, which would send one at a time, is not to know of. */
   nextTag(): string {
     return (++this.tagCounter).toString(16).toUpperCase();
-  }
-
-  /** Sends a byte string, and a line's end. */
-  sendLine(bytes: string): void {
-    this.write(bytes);
   }
 
   /** Sends STARTTLS and shakes hands. imapflow fails if anything was injected after the server's OK. */

@@ -4,7 +4,8 @@ import { KIB } from '../limits.js';
 const RATE = { slow: 20_000, fast: 60_000 };
 /** A link with a shorter round trip, in milliseconds, is no narrow one. */
 const LEAST_ROUND_TRIP = 2;
-const SAMPLE_BYTES = 16 * KIB;
+/** A reply with less than this, in bytes or in milliseconds, shows little but the timers on its way. */
+const SAMPLE = { bytes: 6 * KIB, time: 2 };
 /** Slow replies that are evidence enough. A long one counts for more. */
 const ENOUGH = { samples: 2, bytes: 128 * KIB };
 
@@ -40,10 +41,11 @@ export class LinkSpeed {
     if (sample.bytes > 0) sample.serverTime += serverTime() ?? 0;
     if (!isLast) return;
     this.#sample = undefined;
-    if (sample.bytes < SAMPLE_BYTES) return;
+    if (sample.bytes < SAMPLE.bytes) return;
     const time = performance.now() - sample.startedAt;
     const isLong = sample.bytes >= ENOUGH.bytes;
-    const hasWaited = idleTime() - sample.idleBefore > time / 3 && sample.serverTime < 0.75 * time;
+    const hasWaited =
+      time >= SAMPLE.time && idleTime() - sample.idleBefore > time / 3 && sample.serverTime < 0.75 * time;
     if (isLong && sample.bytes > RATE.fast * time) this.isSlow = false;
     else if (sample.bytes > RATE.slow * time) this.#slowSamples = 0;
     else if (hasWaited && (isLong || ++this.#slowSamples >= ENOUGH.samples)) this.isSlow = true;

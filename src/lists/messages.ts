@@ -11,7 +11,9 @@ import { fieldsItem, summarize, type Summary } from './summaries.js';
 
 /** `preview` and `hasAttachment` come with `preview: true`. */
 export interface MessageEntry extends Summary, Partial<Preview> {
+  /** Tells it from a mailbox's entry. */
   kind: 'message';
+  /** With UIDVALIDITY, so that it can be stored, and given to the calls that change mail. */
   url: string;
 }
 
@@ -41,9 +43,10 @@ export async function* messagePages(
     }
   }
 
-  if (target.url.search === undefined && !sort && !after && limit <= FIRST_PAGE) {
+  const most = preview ? MAX_PAGE_WITH_PREVIEWS : MAX_PAGE;
+  if (target.url.search === undefined && !sort && !after) {
     const page = { name: [newest, offset, limit].join(), choose: (exists: number) => positionsOf(settings, exists) };
-    const rows = await fetchPageAt(target, page, extras);
+    const rows = await fetchPageAt(target, page, extras, limit <= most ? Infinity : most);
     if (rows)
       return yield* entries(
         [...rows.keys()].sort((a, b) => (newest ? b - a : a - b)),
@@ -51,7 +54,6 @@ export async function* messagePages(
       );
   }
   const uids = await chooseUids(target, settings, after);
-  const most = preview ? MAX_PAGE_WITH_PREVIEWS : MAX_PAGE;
   for (let start = 0, size = FIRST_PAGE; start < uids.length; start += size, size = Math.min(2 * size, most)) {
     const page = [...uids.subarray(start, start + size)];
     yield* entries(page, await fetchRows(target, page, extras));

@@ -17,12 +17,22 @@ interface Attempt {
 export const BASICS = ['FLAGS', 'INTERNALDATE', 'RFC822.SIZE'].map(simpleItem);
 const SUMMARY = [...BASICS, simpleItem('ENVELOPE')];
 
-/** The rows of a page that is given by position. Undefined unless that goes without a hitch. */
-export function fetchPageAt(target: Target, page: Page, extras: FetchItem[]): Promise<Map<number, Row> | undefined> {
+/**
+ * The rows of a page that is given by position. Undefined unless that goes without a hitch, or if the mailbox is not
+ * known to have at most `mostMessages`.
+ */
+export function fetchPageAt(
+  target: Target,
+  page: Page,
+  extras: FetchItem[],
+  mostMessages: number,
+): Promise<Map<number, Row> | undefined> {
   let tries = 0;
-  const rows = target.inMailbox(async (mailbox) =>
-    tries++ === 0 ? pageRows(mailbox, page, [...SUMMARY, ...extras]) : undefined,
-  );
+  const rows = target.inMailbox(async (mailbox) => {
+    const { selection } = mailbox.session.state;
+    const size = selection?.mailbox === mailbox.need.mailbox ? selection.exists : Infinity;
+    return size <= mostMessages && tries++ === 0 ? pageRows(mailbox, page, [...SUMMARY, ...extras]) : undefined;
+  });
   return rows.catch((error: unknown) => {
     if (tries === 0 || !isBreak(error)) throw error;
     return undefined;

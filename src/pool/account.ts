@@ -1,12 +1,12 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
-import { InUse, isThrottle } from '../session/refusals.js';
 import { Alarm } from '../waiting.js';
 import { Admission } from './admission.js';
-import { Batch, type BatchResult } from './batch.js';
+import { Batch } from './batch.js';
 import type { Capacity } from './capacity.js';
 import { Health } from './health.js';
-import { type Job, loggersOf, type Visit } from './job.js';
+import { type Fetch, type Job, loggersOf, type Visit } from './job.js';
 import { JobQueue, type QueueOwner } from './job-queue.js';
+import { Lessons } from './lessons.js';
 import { EXPIRED, IN_THE_WAY, PooledConnection } from './pooled-connection.js';
 import type { Route } from './route.js';
 
@@ -35,7 +35,7 @@ export class Account implements QueueOwner {
   readonly #connections = new Set<PooledConnection>();
   /** The queues that have jobs, least recently served first. */
   readonly #waiting = new Set<JobQueue>();
-  #progressAt = -Infinity;
+  readonly #lessons: Lessons;
   readonly #alarm = new Alarm(() => this.pool.schedule(this));
 
   constructor(
@@ -44,12 +44,13 @@ export class Account implements QueueOwner {
   ) {
     this.health = new Health(Math.min(pool.limits.maxConnections, pool.limits.maxTotalConnections));
     this.#admission = new Admission(this.health, this.#connections, this.queues);
+    this.#lessons = new Lessons(this.health, this.#connections, this.#waiting, pool.capacity);
   }
 
   get progressAt(): number {
     let latest = this.pool.capacity.isWaiting(this) ? this.pool.capacity.progressAt : -Infinity;
     for (const { session } of this.#connections) latest = Math.max(latest, session.connection.meter.deliveringAt);
-    return Math.max(latest, this.#progressAt);
+    return Math.max(latest, this.#lessons.progressAt);
   }
 
   queueFor(route: Route): JobQueue {
@@ -66,10 +67,10 @@ export class Account implements QueueOwner {
   }
 
   /** What runs a job behind the one that its visit has under way, if there is that and nobody else has to wait for it. */
-  pipelineFor(route: Route, visit: Visit, mailbox: string): ((job: Job) => void) | undefined {
+  pipelineFor(route: Route, visit: Visit, work: Fetch): ((job: Job) => void) | undefined {
     const queue = this.queues.get(route.key);
     if (!queue || this.#waiting.size > 0 || this.pool.capacity.isContested || !this.#hasSpare(0)) return undefined;
-    const connection = [...queue.connections].find((each) => each.canPipeline(visit, mailbox));
+    const connection = [...queue.connections].find((each) => each.canPipeline(visit, work));
     return connection && ((job) => void this.#serve(queue, connection, [job], false));
   }
 
@@ -119,7 +120,7 @@ export class Account implements QueueOwner {
     const idle = [...queue.connections].filter((other) => other === connection || other.idleSince !== undefined);
     const batches = queue.takeFlight(state.waitsForOpening || chore ? Infinity : idle.length);
     if (batches.length === 1) return void this.#serve(queue, connection, batches[0] as Job[], reused);
-    connection.session.connection.together(() => {
+    connection.session.connection.outlet.together(() => {
       for (const jobs of batches) void this.#serve(queue, connection, jobs, reused, true);
     });
   }
@@ -173,24 +174,12 @@ export class Account implements QueueOwner {
       if (!first) queue.hearing.wakeAll();
       connection.close(`its login failed (${(error as ImapUrlError).code})`);
       if (queue.connections.size === 0 && this.health.retriesLogin(queue.route.key, error)) return;
-      return this.#loginFailed(queue, connection, error, []);
+      return this.#lessons.loginFailed(queue, connection, error, []);
     }
     queue.loggedIn();
     if (queue.size > 0 && this.health.throttledUntil() <= performance.now())
       this.#serveWaiting(queue, connection, false);
     else this.#release(connection);
-  }
-
-  /** `taken` are the jobs that the connection had already taken, where its login turned out later to be no good. */
-  #loginFailed(queue: JobQueue, { dialledAt, route }: PooledConnection, error: unknown, taken: Job[]): void {
-    const ofRoute = queue.connections.size;
-    const remaining = { open: ofRoute - queue.logins.length, ofRoute, ofAccount: this.#connections.size };
-    if (isThrottle(error)) {
-      this.#throttle(error, taken, this.health.isProven(route.key) || !this.health.hasProven ? undefined : queue);
-    } else if (this.health.loginFailed(route.key, error, dialledAt, remaining)) {
-      this.#progressAt = performance.now();
-      queue.fail(error, taken);
-    }
   }
 
   async #serve(
@@ -209,48 +198,9 @@ export class Account implements QueueOwner {
     if (this.#waiting.delete(queue)) this.#waiting.add(queue);
     const result = await batch.run(reused, mayLinger);
     connection.batches.delete(batch);
-    this.#learn(queue, connection, result);
+    this.#lessons.batchEnded(queue, connection, result);
     if (connection.batches.size === 0) this.#release(connection);
     for (const job of result.again) if (!job.settled) this.pool.enqueue(queue.route, job);
-  }
-
-  #learn(queue: JobQueue, connection: PooledConnection, { ending, error, again }: BatchResult): void {
-    if (isThrottle(error)) return this.#throttle(error, again);
-    if (hasCode(error, 'AUTH_FAILED')) return this.#loginFailed(queue, connection, error, again);
-    if (error instanceof InUse) return this.#standBack(connection, error, again);
-    if (ending === 'served' || ending === 'aborted') {
-      this.#progressAt = performance.now();
-      this.pool.capacity.progress();
-      if (ending === 'served') this.health.served();
-    } else if (ending === 'dead') {
-      // What killed one idle connection has most likely killed the others.
-      for (const other of queue.connections)
-        if (other.idleSince !== undefined) other.close('another idle connection had died');
-    } else if (ending === 'stalled') {
-      this.health.isStuck = true;
-    } else if (connection.batches.size === 0) {
-      const othersServe = [...queue.connections].some(({ session }) => session.hasServed);
-      const givesUp = this.health.lost(connection.session.hasServed, othersServe, this.#connections.size);
-      if (givesUp) this.#loginFailed(queue, connection, error, again);
-    }
-  }
-
-  /** Where one of our own connections may be what holds a mailbox, the account goes on with one fewer. */
-  #standBack(connection: PooledConnection, error: InUse, taken: Job[]): void {
-    const isAlone = ![...this.#connections].some((other) => other !== connection && other.isLoggedIn);
-    if (isAlone) return taken.forEach((job) => job.reject(error));
-    connection.close('another connection has its mailbox open');
-    this.health.learnLimit(this.#connections.size);
-  }
-
-  /** With `only`, the account's other routes go on. */
-  #throttle(error: ImapUrlError, taken: Job[], only?: JobQueue): void {
-    const givesUp = this.health.throttle(error, only?.route.key);
-    if (givesUp) for (const job of taken) job.reject(error);
-    for (const queue of only ? [only] : this.#waiting) {
-      if (givesUp) queue.fail(error);
-      else for (const job of queue.jobs()) queue.judge(job);
-    }
   }
 
   /** Whether the account could do other work while `more` further connections are busy. */
@@ -269,7 +219,7 @@ export class Account implements QueueOwner {
 
   #remove(queue: JobQueue, connection: PooledConnection): void {
     const { failure, meter } = connection.session.connection;
-    this.#progressAt = Math.max(this.#progressAt, meter.deliveringAt);
+    this.#lessons.progressAt = Math.max(this.#lessons.progressAt, meter.deliveringAt);
     this.#connections.delete(connection);
     queue.connections.delete(connection);
     this.pool.capacity.remove(connection);

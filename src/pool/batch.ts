@@ -6,7 +6,7 @@ import type { Session } from '../session/session.js';
 import { Watchdog } from '../waiting.js';
 import { FetchBatch } from './fetch-batch.js';
 import { Tally } from './figures.js';
-import { isChange, isFetch, type Job, loggersOf, type Stage, type Task } from './job.js';
+import { isChange, isFetch, type Job, loggersOf, type Stage, startsDeep, type Task } from './job.js';
 
 /** Lost connections that one job sits through. */
 const MAX_SETBACKS = 2;
@@ -16,9 +16,6 @@ const MINOR_SETBACK = 0.25;
 const MAX_SILENCE = 10_000;
 /** A reply that nobody wants any more is read to its end within these bounds, since that is cheaper than a login. */
 const DRAIN = { bytes: 16 * MIB, silence: 1000, time: 5000 };
-
-/** Up to here, a server finds its place in a message again at little cost. Further on, the cost grows as the square. */
-const DEEP_OFFSET = 8 * MIB;
 
 export interface BatchResult {
   /** The jobs to run again. */
@@ -156,7 +153,7 @@ export class Batch implements Stage {
       if (visit.uidValidity !== uidValidity) uidValidity = undefined;
       since = Math.max(since, job.since);
       isPinned &&= visit.isPinned && isFetch(job);
-      isDeep &&= isFetch(job) && (job.work.item.range?.offset ?? 0) > DEEP_OFFSET;
+      isDeep &&= isFetch(job) && startsDeep(job.work);
       // A job that comes again may have been failed by a mailbox that is gone, and this connection may have it open too.
       doubts ||= job.setbacks + job.sharedSetbacks > 0 || (visit.uidValidity ?? open) !== open;
     }

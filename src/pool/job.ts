@@ -1,3 +1,4 @@
+import { MIB } from '../limits.js';
 import type { FetchItem } from '../plan/fetch.js';
 import type { ConnectionState } from '../plan/state.js';
 import { CHECK_LIFETIME, type MailboxSession } from '../session/mailbox-session.js';
@@ -168,6 +169,11 @@ export class Job<Work extends AnyWork = AnyWork> {
 
 export function isFetch(job: Job): job is Job<Fetch> {
   return 'uid' in job.work;
+}
+
+/** Up to 8 MiB, a server finds its place in a message again at little cost. Further on, the cost grows as the square. */
+export function startsDeep({ item }: Fetch): boolean {
+  return (item.range?.offset ?? 0) > 8 * MIB;
 }
 
 export function isChange(job: Job): job is Job<Change> {

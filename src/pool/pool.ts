@@ -12,6 +12,7 @@ export interface PoolLimits extends AccountLimits {
   maxQueued: number;
 }
 
+/** What a resolver's `stats` gives. */
 export interface ResolverStats {
   /** Open or opening. */
   connections: number;
@@ -65,7 +66,7 @@ export class Pool implements AccountOwner {
 
   /** Sends a fetch behind the one that its call has under way, on the same connection, if nobody has to wait for that. */
   submitBehind(route: Route, call: Call, visit: Visit, work: Fetch): Promise<unknown> | undefined {
-    const run = this.#accounts.get(route.account)?.pipelineFor(route, visit, work.mailbox);
+    const run = this.#accounts.get(route.account)?.pipelineFor(route, visit, work);
     if (!run || call.signal?.aborted) return undefined;
     const job = new Job(call, visit, work);
     run(job);

@@ -6,7 +6,7 @@ import { MailboxSession } from '../session/mailbox-session.js';
 import { type Logger, Session } from '../session/session.js';
 import { Alarm } from '../waiting.js';
 import type { Batch } from './batch.js';
-import type { Visit } from './job.js';
+import { type Fetch, startsDeep, type Visit } from './job.js';
 import type { Route } from './route.js';
 
 /** A connection has paid for its login once it has been in service for this many times as long. */
@@ -70,10 +70,13 @@ export class PooledConnection {
   }
 
   /** Whether it is working for this visit alone, and more of that could go out behind it now. */
-  canPipeline(visit: Visit, mailbox: string): boolean {
+  canPipeline(visit: Visit, work: Fetch): boolean {
+    const { waitsForOpening, openings } = this.session.state;
+    // Behind an opening that is under way it would need one of its own, and so would the next.
+    if (waitsForOpening || (openings && startsDeep(work))) return false;
     const isOwn = ({ jobs: [job, other] }: Batch): boolean =>
-      !other && job?.visit === visit && job.work.mailbox === mailbox;
-    return [...this.batches].some(isOwn) && !this.isExpired && !this.session.state.waitsForOpening;
+      !other && job?.visit === visit && job.work.mailbox === work.mailbox;
+    return [...this.batches].some(isOwn) && !this.isExpired;
   }
 
   rest(): void {

@@ -109,7 +109,7 @@ export class Session {
   /** What goes last in a flight, once the link has shown itself to be slow. There it costs no round trip. */
   compressing(): Command[] {
     const { connection, state } = this;
-    if (!connection.link.isSlow || state.hasTriedCompress || connection.isGathering || this.#flights.size > 0)
+    if (!connection.link.isSlow || state.hasTriedCompress || connection.outlet.isGathering || this.#flights.size > 0)
       return [];
     if (!this.access.compress || !state.authenticated || !offers(state, 'COMPRESS=DEFLATE') || connection.failure)
       return [];

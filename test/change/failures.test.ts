@@ -116,6 +116,19 @@ describe.each([
     expect(await counts(from, to)).toEqual([0, 2]);
   });
 
+  test('a message that arrives cut short is not moved to another account', async () => {
+    const box = await suite.mailbox([plainMessage('long', 5000)]);
+    atFirst('UID FETCH 2 BODY', ({ upstream }, _, chunk) =>
+      upstream.write(String(chunk).replace(/\[\]\S*/, '[]<0.1000>')),
+    );
+    await failure(
+      suite.resolver.move(box.urls[0], `${suite.server.url.replace('alice', 'bob')}/INBOX`),
+      'PROTOCOL_ERROR',
+      /only 1000 of/,
+    );
+    expect([await counts(box), sent('APPEND')]).toEqual([[1], 0]);
+  });
+
   test('an abort before the command has gone out changes nothing', async () => {
     const [from, to] = await boxes();
     const controller = new AbortController();

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
+import { constants, deflateRawSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Client } from '../../src/connection/imapflow-client.js';
+import { Client, startDeflate } from '../../src/connection/imapflow-client.js';
 import { scriptedServer } from '../support/scripted-server.js';
 
 // Each test holds one use of imapflow's internals in place.
@@ -27,7 +28,7 @@ async function open(answer, greeting = '* OK [CAPABILITY IMAP4rev1 ID NAMESPACE 
   onTestFinished(() => (client.close(), server.stop()));
   await client.connect();
   const command = (line) =>
-    new Promise((resolve) => ((ended = resolve), client.sendLine(`${client.nextTag()} ${line}`)));
+    new Promise((resolve) => ((ended = resolve), socket.write(`${client.nextTag()} ${line}\r\n`, 'latin1')));
   return { server, client, seen, command };
 }
 
@@ -36,7 +37,7 @@ test('the version is pinned', () => {
   expect(dependencies.imapflow).toBe(Client.version);
 });
 
-test('startSession, tagCounter and write: connecting sends nothing, and lines go out as given', async () => {
+test('startSession and tagCounter: connecting sends nothing, and the tags count up', async () => {
   const { server, seen, command } = await open(() => ['$ OK']);
   await command('EXAMINE "a \xe9"');
   await command('NOOP');
@@ -72,4 +73,12 @@ test('run and currentRequest: the upgrade sends STARTTLS under the next tag, and
   await command('NOOP');
   expect(await client.startTls()).toBe(true);
   expect([server.commands, seen.lines.at(-1)]).toEqual([['NOOP', 'STARTTLS'], ['2 OK']]);
+});
+
+test('processInputChunk: what is inflated is framed as any other bytes', async () => {
+  const deflated = deflateRawSync('* LIST () NIL {1}\r\na\r\n1 OK\r\n', { finishFlush: constants.Z_SYNC_FLUSH });
+  const { client, seen, command } = await open((_, { socket }) => (socket.write(deflated), []));
+  startDeflate(client.inflation);
+  await command('NOOP');
+  expect(seen.lines.slice(1)).toEqual([['* LIST () NIL {1}\r\n', 'a'], ['1 OK']]);
 });

@@ -23,6 +23,9 @@ export default {
         const [from, to] = [`from${++serial}`, `to${serial}`];
         await server.bulk(user, from, count, message);
         await server.bulk(user, to, 0);
+        // The first SELECT moves new mail to cur/, which is no contender's work.
+        await client.mailboxOpen(from);
+        await client.mailboxOpen('INBOX');
         const prepared = await prepare(from);
         const start = performance.now();
         await work(prepared, to);

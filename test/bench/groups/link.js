@@ -46,7 +46,7 @@ export default {
         const uids = messages.map((_, index) => index + 1);
         for (const [title, expected, ...works] of [
           ['300 messages', all.length, () => us.fetch('prose', uids), () => sources('prose')],
-          ['Their summaries', COUNT, () => counted(us.list('prose', COUNT)), () => summaries('1:*')],
+          ['Their summaries', COUNT, () => counted(us.list('prose')), () => summaries('1:*')],
           ['A page of 50', 50, () => counted(us.list('prose', 50)), () => summaries('251:*')],
           ['A 4 MB message', large.length, () => us.fetch('large', [1]), () => sources('large')],
         ]) {

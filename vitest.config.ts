@@ -4,8 +4,11 @@ import { defineConfig } from 'vitest/config';
 
 const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 
-/** Tests that try every case of something, and take minutes. */
-const EXHAUSTIVE = ['test/connection/every-offset.test.ts', 'test/change/every-offset.test.ts'];
+/** Tests that try every case of something, or take long. */
+const EXHAUSTIVE = [
+  ...['connection/every-offset', 'change/every-offset', 'session/other-clients', 'lists/memory'],
+  ...['cli/maildir', 'cli/outage', 'cli/restore', 'cli/terminal'],
+].map((name) => `test/${name}.test.ts`);
 
 const quick = readdirSync(path('test'), { recursive: true })
   .map((file) => `test/${file}`)

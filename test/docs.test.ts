@@ -9,7 +9,7 @@ const rows = (page) =>
     .slice(2)
     .map(([, row]) => row.split('|').map((cell) => cell.trim().replaceAll('`', '')));
 
-test.each(rows('docs/rfc5092.md'))('the test named for section %s exists: %s', (_, __, file, name) => {
+test.each(rows('docs/contributing/rfc5092.md'))('the test named for section %s exists: %s', (_, __, file, name) => {
   expect(read(`test/${file}`)).toContain(name);
 });
 

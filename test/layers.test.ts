@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { expect, test } from 'vitest';
 
-// Each may import only from those before it. docs/architecture.md says what each does.
+// Each may import only from those before it. docs/contributing/architecture.md says what each does.
 const LAYERS = [
   ...[
     'remedies',

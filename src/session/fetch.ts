@@ -15,6 +15,8 @@ export type Row = Map<string, Token>;
 /** The items that a server writes from a sender's headers, and so may quote wrongly. */
 const FROM_HEADERS = ['ENVELOPE', 'BODYSTRUCTURE'];
 
+const MAX_SHARED_LINE_BYTES = LIMITS.rowHeapBytes / 8;
+
 const ITEM_NAME = /^(?:UID|FLAGS|BODY|BINARY|RFC822|INTERNALDATE|ENVELOPE|MODSEQ|PREVIEW|EMAILID|THREADID|SAVEDATE|X)/i;
 
 /** Collects a reply to FETCH. It stays readable when the connection fails part way. */
@@ -55,11 +57,14 @@ export class FetchReply implements Query {
     if (line.kind === 'status') return stoppedAt(line) !== undefined && (this.limited = true);
     if (line.name === 'EXPUNGE' || line.name === 'VANISHED') this.#previous = undefined;
     if (line.name !== 'FETCH') return false;
+    const isFromHeaders = FROM_HEADERS.some((key) => this.#keys.has(key));
+    // Even reading it would cost a hundred times its length.
+    if (isFromHeaders && this.#isShared && line.rest().length > MAX_SHARED_LINE_BYTES) return this.#passOver();
     try {
       return this.#read(line.number, pairsOf(line.tokens()));
     } catch (error) {
       // Among bodies alone, such a line says that a literal's count was wrong.
-      if (!hasCode(error, 'PROTOCOL_ERROR') || !FROM_HEADERS.some((key) => this.#keys.has(key))) throw error;
+      if (!hasCode(error, 'PROTOCOL_ERROR') || !isFromHeaders) throw error;
       this.damaged = true;
       this.#previous = undefined;
       return this.#repair(line);
@@ -91,10 +96,7 @@ export class FetchReply implements Query {
     const at = pairs.findIndex((name, index) => index % 2 === 0 && isName(name, 'UID'));
     const uid = at < 0 ? undefined : numberOf(pairs[at + 1]);
     if (!this.#isWanted(number, uid)) return false;
-    if (!this.#hasRoomFor(pairs)) {
-      this.#previous = undefined;
-      return (this.damaged = true);
-    }
+    if (!this.#hasRoomFor(pairs)) return this.#passOver();
 
     const rowsBefore = this.rows.size;
     const continued = this.#previous?.number === number ? this.#previous?.row : undefined;
@@ -119,10 +121,18 @@ export class FetchReply implements Query {
     return row.has('UID') && (row.size > known || (this.#keys.size === 0 && this.rows.size > rowsBefore));
   }
 
+  get #isShared(): boolean {
+    return 'first' in this.#messages || this.#messages.size > 1;
+  }
+
+  #passOver(): true {
+    this.#previous = undefined;
+    return (this.damaged = true);
+  }
+
   /** A few bytes of a reply can take a hundred times as many in memory. One message alone is bounded by its line. */
   #hasRoomFor(pairs: Token[]): boolean {
-    const messages = this.#messages;
-    if (!('first' in messages) && messages.size === 1) return true;
+    if (!this.#isShared) return true;
     let weight = 0;
     for (const value of pairs) if (Array.isArray(value)) weight += weigh(value);
     if (weight > Math.min(LIMITS.rowHeapBytes, LIMITS.replyHeapBytes - this.#weight)) return false;

@@ -8,6 +8,18 @@ if (name === 'import') {
   const start = performance.now();
   await import(args[0]);
   console.log(JSON.stringify({ milliseconds: performance.now() - start }));
+} else if (name === 'inflaters') {
+  // One of these is all that a connection keeps for COMPRESS.
+  const { constants, createInflateRaw, deflateRawSync } = await import('node:zlib');
+  const reply = deflateRawSync(Buffer.alloc(200_000, 'mail'), { finishFlush: constants.Z_SYNC_FLUSH });
+  const kept = [];
+  const before = process.memoryUsage.rss();
+  while (kept.length < args[0]) {
+    kept.push(createInflateRaw({ chunkSize: 2 ** 16 }).resume());
+    await new Promise((resolve) => kept.at(-1).write(reply, resolve));
+    if (kept.length % 50 === 0) globalThis.gc();
+  }
+  console.log(JSON.stringify({ each: (process.memoryUsage.rss() - before) / kept.length }));
 } else {
   const { createResolver, parseImapUrl } = await import('imap-url');
   const [options, url, size] = args;

@@ -24,7 +24,7 @@ test.each([
   ['resolve', 1, ({ resolve }, url) => resolve(url)],
   ['stream', 1, ({ stream }, url) => readAll(stream(url))],
   ['fetch', 1, async ({ fetch }, url) => (await fetch(url)).arrayBuffer()],
-  ['list', 2, ({ list }) => toArray(list(box.url))],
+  ['list', 1, ({ list }) => toArray(list(box.url))],
   ['flag', 2, ({ flag }, url) => flag(url, { add: ['\\Seen'] })],
   [
     'watch',

@@ -5,7 +5,7 @@ import { connectToFor, parseConnectTo } from '../../src/cli/input/connect-to.js'
 import { scriptedProxy } from '../connection/scripted-proxy.js';
 import { listen } from '../support/proxy.js';
 import { useServer } from '../support/suite.js';
-import { fails, output, start, temporaryFolder, via } from './command.js';
+import { fails, noPassword, output, start, temporaryFolder, via } from './command.js';
 
 describe('with TLS', () => {
   const suite = useServer({ tls: true });
@@ -58,7 +58,10 @@ test.each([
   ['http', ''],
 ])('-x dials through a proxy that speaks %s', async (protocol, scheme) => {
   const proxy = await scriptedProxy(protocol);
-  await output(['-x', `${scheme}joe:secret@127.0.0.1:${proxy.port}`, via({ port: 1 }), 'imap://minbari.example.org']);
+  await output(
+    ['-x', `${scheme}joe:secret@127.0.0.1:${proxy.port}`, via({ port: 1 }), 'imap://minbari.example.org'],
+    noPassword,
+  );
   expect(proxy.requests).toEqual([{ to: '127.0.0.1:1', login: 'joe:secret' }]);
 });
 

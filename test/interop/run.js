@@ -11,7 +11,7 @@ for (const [server, folders] of [
   ['dovecot24', CORE],
 ]) {
   console.log(`\n${folders.join(' ')} with IMAP_SERVER=${server}`);
-  const { status } = spawnSync('vitest', ['run', ...folders], {
+  const { status } = spawnSync('vitest', ['run', '--project', 'quick*', '--project', 'interop', ...folders], {
     stdio: 'inherit',
     env: { ...process.env, IMAP_SERVER: server },
   });

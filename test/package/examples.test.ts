@@ -1,7 +1,9 @@
-import { mkdtempSync } from 'node:fs';
-import { join } from 'node:path';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { transform } from 'esbuild';
-import { afterAll, beforeAll, expect, inject, test } from 'vitest';
+import { afterAll, beforeAll, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { startExampleWorld } from './example-world.js';
 import { examples } from './examples.js';
 import { run, typeCheck, write } from './project.js';
@@ -14,6 +16,7 @@ const NOT_RUN = "from 'testcontainers'";
 const all = examples();
 const isPlaywright = ({ code }) => code.includes("from '@playwright/test'");
 const isTest = (example) => example.code.includes("from 'vitest'") || isPlaywright(example);
+const isWorker = ({ name }) => name.startsWith('watching.md');
 const programs = all.filter(({ language }) => ['ts', 'js'].includes(language));
 const commands = all.filter(({ language, code }) => language === 'sh' && /(?:^|[|(] *)imap-url /m.test(code));
 
@@ -30,7 +33,7 @@ test('every TypeScript example type-checks', async () => {
   expect(await typeCheck(project, write(project, Object.fromEntries(files)), '--skipLibCheck')).toBe('');
 });
 
-for (const { name, code } of programs.filter((example) => !isTest(example))) {
+for (const { name, code } of programs.filter((example) => !isTest(example) && !isWorker(example))) {
   const flags = code.includes(NOT_RUN) ? ['--check'] : [];
   test(`the program at ${name} ${flags.length > 0 ? 'parses' : 'runs'}`, async () => {
     // Only the types are taken out, so syntax that this Node lacks stays in.
@@ -50,6 +53,36 @@ test.each(programs.filter(isTest))('the test at $name passes', async ({ name, la
 
 test.each(commands)('the commands at $name succeed', async ({ code }) => {
   await run(mkdtempSync(join(project, 'shell-')), ['bash', '-e', '-o', 'pipefail', '-c', code], env);
+});
+
+test('the worker handles each mail once, across a kill', async () => {
+  const { code } = await transform(programs.find(isWorker).code, { loader: 'ts', target: 'esnext' });
+  const [script] = write(project, { 'worker.mjs': code });
+  const cwd = mkdtempSync(join(project, 'worker-'));
+  const deliver = (subject) =>
+    run(
+      cwd,
+      ['bash', '-c', `printf 'Subject: ${subject}\\n\\n' | imap-url append - imaps://joe@mail.example.org/INBOX`],
+      env,
+    );
+
+  /** Gives the subjects that one run prints, up to a mail that comes while it runs. */
+  async function work(last) {
+    const worker = spawn(process.execPath, [resolve(project, script)], { cwd, env: { ...process.env, ...env } });
+    onTestFinished(() => worker.kill('SIGKILL'));
+    let output = '';
+    worker.stdout.on('data', (chunk) => (output += chunk));
+    await vi.waitFor(() => expect(output).not.toBe(''), 20_000);
+    const uid = /UID=\d+/.exec(await deliver(last))[0];
+    await vi.waitFor(() => expect(readFileSync(join(cwd, 'cursor'), 'utf8')).toContain(uid), 20_000);
+    worker.kill('SIGKILL');
+    await once(worker, 'close');
+    return output.trim().split('\n');
+  }
+  const first = await work('one');
+  expect([first[0], first.at(-1)]).toEqual(['Invoice 1', 'one']);
+  await deliver('two');
+  expect(await work('three')).toEqual(['two', 'three']);
 });
 
 test('an example that names another port fails without reaching it', async () => {

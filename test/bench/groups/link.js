@@ -4,7 +4,7 @@ import { ZLIB_PLUGIN } from '../../support/servers/dovecot-features.js';
 import { attachmentMessage } from '../../support/messages.js';
 import { startServer } from '../../support/servers/index.js';
 import { connectImapflow, ours } from '../clients.js';
-import { race, report, round, within } from '../measure.js';
+import { alone, race, report, round, within } from '../measure.js';
 import { proseMessage } from '../prose.js';
 import { compareVisits, storeVisitMail } from '../visit.js';
 
@@ -29,6 +29,8 @@ export default {
       console.log(
         `\n300 messages of prose: ${round(all.length / 1e6)} MB, which deflate ${round(all.length / deflateRawSync(all).length)}x`,
       );
+
+      console.log(`COMPRESS takes ${round((await alone('inflaters', 2000)).each / 1024)} KiB for each connection`);
 
       for (const megabits of [20, 100]) {
         const port = await delayed(server.port, 40, megabits);

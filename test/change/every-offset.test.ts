@@ -74,8 +74,10 @@ async function startWorker(server, user, name) {
 
 /** Breaks the link that carries the byte at `offset`, counted over all links in one direction from their logins on. */
 function breakAt(proxy, direction, fault, offset) {
-  const state = { left: offset, isReached: false };
+  const state = { left: offset, isReached: false, refusals: 0 };
   const carry = (way, end) => (chunk, link) => {
+    // Dovecot says this when it gives a copy up because its client has gone. It has then copied nothing.
+    if (chunk.includes('NO [EXPUNGEISSUED]')) state.refusals++;
     if (link.isBroken && way === direction) return;
     const counts = way === direction && link.isIn && !state.isReached && !/ LOGOUT\r\n$/.test(chunk);
     link.isIn ||= way === 'replies' && /Logged in/.test(chunk);
@@ -127,7 +129,9 @@ describe.each(['cut', 'stall'].flatMap((fault) => ['commands', 'replies'].map((d
             if (/may be in both/.test(error?.message)) allowed.push('1,1');
             const where = `at ${offset}: ${error}`;
             expect(allowed, where).toContain(await worker.copies(name.includes('between')));
-            expect((once && worker.proxy.wire().match(once)?.length) ?? 0, where).toBeLessThanOrEqual(1);
+            expect((once && worker.proxy.wire().match(once)?.length) ?? 0, where).toBeLessThanOrEqual(
+              1 + state.refusals,
+            );
             seen.add(error?.code ?? 'done');
             // On a busy machine, a short timeout can end the exchange before the fault.
             goesOn = state.isReached || error !== undefined;

@@ -6,7 +6,10 @@ import { type MessageEntry, messagePages } from './messages.js';
 import { listSettings } from './settings.js';
 
 /** Holds no connection while the consumer has an entry, so the consumer may use the pool too. */
-export async function* list(open: () => Target, options?: ListOptions): AsyncGenerator<MailboxEntry | MessageEntry> {
+export async function* list(
+  open: () => Target,
+  options?: ListOptions,
+): AsyncGenerator<MailboxEntry | MessageEntry, void, undefined> {
   const target = open();
   const settings = listSettings(options);
   if (isKind(target, 'message')) wrongKind('listImapUrl', 'a server, mailbox or search URL');

@@ -13,7 +13,7 @@ import { type News, View } from './view.js';
 /** The options of `watchImapUrl`. */
 export interface WatchOptions extends ResolveOptions {
   /** Where new mail begins: `'now'`, `'start'`, or after the message with this URL, which need not exist any more. Default: `'now'`. */
-  after?: 'now' | 'start' | (ImapUrlInput & {});
+  after?: ImapUrlInput;
   /** The longest milliseconds between two looks at the mailbox, whatever the server pushes. Default: 60,000. */
   interval?: number;
 }
@@ -45,7 +45,7 @@ export function watch(
   const ending = new AbortController();
   const started = attempt(() => Promise.resolve(new Watch(open(), options, ending.signal)));
   started.catch(() => undefined);
-  const events = (async function* () {
+  const events = (async function* (): AsyncGenerator<WatchEvent, void, undefined> {
     const watching = await started;
     const undo = [
       onAbort(closed, () => ending.abort(ENDED)),
@@ -98,7 +98,7 @@ class Watch {
   }
 
   /** Nothing is asked while the consumer has an event, so a slow one holds no connection, and nothing piles up. */
-  async *events(): AsyncGenerator<WatchEvent> {
+  async *events(): AsyncGenerator<WatchEvent, void, undefined> {
     const { signal } = this;
     const { logger } = this.#target.settings;
     let hasWorked = false;
@@ -132,7 +132,7 @@ class Watch {
     return news;
   }
 
-  *#report(news: News): Generator<WatchEvent> {
+  *#report(news: News): Generator<WatchEvent, void, undefined> {
     const added = this.#view.accept(news);
     if (this.#view.hasUids) this.#uidValidity = this.#target.uidValidity;
     const prefix = messageUrlPrefix(this.#target);

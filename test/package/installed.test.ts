@@ -34,8 +34,10 @@ describe.each([
     expect(await run(project, ['node_modules/.bin/imap-url', '--version'])).toBe(`${manifest.version}\n`);
   });
 
-  test('the pages that the README links to are there', () => {
-    expect(pages().filter((page) => !existsSync(join(project, 'node_modules/imap-url', page)))).toEqual([]);
+  test("the manual is there, and the contributors' pages are not", () => {
+    expect(pages().filter((page) => !existsSync(join(project, 'node_modules/imap-url', page)))).toEqual(
+      pages().filter((page) => page.includes('contributing/')),
+    );
   });
 });
 

@@ -178,7 +178,7 @@ export class Source<Job extends AnyJob> {
     const again = new Source(this.session, left);
     const marked = (await again.select([], () => undefined)).map(uidOf).filter((uid) => unmarked.has(uid));
     if (marked.length > 0) await again.write(planStore(new Set(marked), '-', [DELETED]), (mailbox) => mailbox.open());
-    const status = statuses.find(({ result }) => result !== 'OK') ?? statuses.at(-1);
+    const status = (statuses.find(({ result }) => result !== 'OK') ?? statuses.at(-1)) as Status;
     const problem = `The server did not remove the message from ${JSON.stringify(this.name)}.`;
     return new Map(left.map((job) => [job, refused(this.session, status, problem)]));
   }

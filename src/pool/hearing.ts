@@ -51,7 +51,7 @@ export class Hearing {
       return { next: readyAt, dialAt: isBusy ? (this.wishes.get(oldest) as number) + PATIENCE : now };
     }
     const wishes = shared ? [...this.wishes.keys()] : unheard;
-    const connection = shared ?? free;
+    const connection = (shared ?? free) as PooledConnection;
     connection.session.loggers = new Set(wishes.flatMap(({ logger }) => logger ?? []));
     connection.listen([...new Set(wishes.map(({ mailbox }) => mailbox))], this.changed);
     return { next: Infinity, dialAt: Infinity };

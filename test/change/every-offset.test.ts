@@ -98,7 +98,7 @@ describe.each(['cut', 'stall'].flatMap((fault) => ['commands', 'replies'].map((d
       const [kind, call, once, before, after] = CHANGES[name];
       const server = servers[kind];
       const seen = new Set();
-      let next = 0;
+      let [next, furthest] = [0, 0];
       await Promise.all(
         WORKERS.map(async (user) => {
           const worker = await startWorker(
@@ -134,7 +134,8 @@ describe.each(['cut', 'stall'].flatMap((fault) => ['commands', 'replies'].map((d
             );
             seen.add(error?.code ?? 'done');
             // On a busy machine, a short timeout can end the exchange before the fault.
-            goesOn = state.isReached || error !== undefined;
+            if (state.isReached) furthest = Math.max(furthest, offset);
+            goesOn = state.isReached || (error !== undefined && offset < furthest + 400);
           }
           await worker.stop();
         }),

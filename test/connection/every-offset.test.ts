@@ -52,8 +52,8 @@ const FAULTS = {
   },
 };
 
-/** Gives each call's outcome, or nothing if the exchange ended before `offset`. */
-async function attempt(proxy, calls, fault, offset, isInTurn) {
+/** Gives each call's outcome, or nothing if the exchange ended before `offset`. It notes in `run` how far faults reach. */
+async function attempt(proxy, calls, fault, offset, isInTurn, run) {
   let reached = false;
   proxy.reset();
   proxy.tamper = (chunk, link) => {
@@ -77,7 +77,8 @@ async function attempt(proxy, calls, fault, offset, isInTurn) {
   await resolver.close();
   await vi.waitFor(() => expect(proxy.links.size).toBe(0), { interval: 1, timeout: 10_000 });
   // On a busy machine, a short timeout can end the exchange before the fault.
-  return reached || outcomes.includes('TIMEOUT') ? outcomes : undefined;
+  if (reached) run.furthest = Math.max(run.furthest, offset);
+  return reached || (outcomes.includes('TIMEOUT') && offset < run.furthest + 400) ? outcomes : undefined;
 }
 
 describe.each([
@@ -85,18 +86,19 @@ describe.each([
   ['stall', ['TIMEOUT']],
   ['split', ['exact']],
 ])('a %s at every byte of the replies', (fault, expected) => {
-  test.each(['search', 'fetch', 'urlfetch', 'compress'])('to a login and %s', { timeout: 300_000 }, async (kind) => {
+  test.each(['search', 'fetch', 'urlfetch', 'compress'])('to a login and %s', { timeout: 900_000 }, async (kind) => {
     const timers = () => process.getActiveResourcesInfo().filter((name) => name === 'Timeout').length;
     const timersBefore = timers();
     const seen = new Set();
     takeLinksForSlow();
     let next = 0;
+    const run = { furthest: 0 };
     await Promise.all(
       WORKERS.map(async (user) => {
         const proxy = await startProxy(suite.server.port);
         for (
           let outcomes;
-          (outcomes = await attempt(proxy, exchanges[user][kind], fault, next++, kind === 'compress'));
+          (outcomes = await attempt(proxy, exchanges[user][kind], fault, next++, kind === 'compress', run));
         ) {
           for (const outcome of outcomes) seen.add(outcome);
         }

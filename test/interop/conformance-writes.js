@@ -41,7 +41,7 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
   const urlOf = (name) => `${account.server.url}/${encodeURIComponent(prefix + name)}`;
 
   test('sets and clears flags, in two round trips', async () => {
-    await resolver.count(from.url);
+    await resolver.flag(from.message(2), { add: ['\\Seen'] });
     const before = proxy.roundTrips;
     expect((await resolver.flag(from.message(2), { add: ['\\Seen', '\\Flagged'] })).sort()).toEqual([
       '\\Flagged',

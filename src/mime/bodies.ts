@@ -1,4 +1,4 @@
-import type { Part } from './part.js';
+import { type Part, untypedParts } from './part.js';
 
 /** Two ways to show a message, each a row of text, HTML and media parts: preferring plain text, and preferring HTML. */
 export interface Bodies {
@@ -79,11 +79,13 @@ export function isWanted(part: Part): boolean {
 }
 
 /**
- * Whether the server may have put plain text in place of a Content-Type that it could not read. Dovecot then gives no
- * charset, and others the default one, which no sender has a need to put in base64.
+ * Whether the server may have given up on a Content-Type that it could not read. Dovecot then gives no type, and others
+ * plain text in the default charset, which no sender has a need to put in base64.
  */
-export function typeMayBeLost({ type, parameters, encoding, size }: Part): boolean {
+export function typeMayBeLost(part: Part): boolean {
+  const { type, parameters, encoding, size } = part;
   if (type !== 'text/plain' || size === 0) return false;
-  const values = Object.values(parameters);
-  return values.length === 0 || (encoding === 'base64' && values.join().toLowerCase() === 'us-ascii');
+  return (
+    untypedParts.has(part) || (encoding === 'base64' && Object.values(parameters).join().toLowerCase() === 'us-ascii')
+  );
 }

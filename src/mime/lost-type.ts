@@ -18,5 +18,7 @@ export function declaredType(part: Part, header: Buffer): Part {
   const type = readType(value);
   // A word that is no type leaves a part without a name text (RFC 2045 section 5.2).
   const isBelieved = type && !type.startsWith('multipart/') && (filename ?? MAJOR.test(value));
+  // That was the server's default for text.
+  if (isBelieved && !type.startsWith('text/') && !params.charset) delete parameters.charset;
   return { ...part, parameters, ...(isBelieved && { type }), ...(filename && { filename }) };
 }

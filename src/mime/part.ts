@@ -55,3 +55,6 @@ function findNumbered(part: Part, section: string): Part | undefined {
   }
   return undefined;
 }
+
+/** The parts for which the server gave no type. It stands apart from their fields, which callers get. */
+export const untypedParts = new WeakSet<Part>();

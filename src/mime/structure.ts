@@ -4,7 +4,7 @@ import { sectionName } from '../url/section.js';
 import { malformed } from '../wire/faults.js';
 import { isString, listOf, rawOf, type Token } from '../wire/tokens.js';
 import { readParameters } from './parameters.js';
-import type { Part } from './part.js';
+import { type Part, untypedParts } from './part.js';
 import { readContentId, readDisposition, readEncoding, readLocation, readType } from './part-fields.js';
 import { readSize } from './summary.js';
 
@@ -91,6 +91,7 @@ function readLeaf(body: Token[], section: string, depth: number): Part {
   );
   // Without a valid type a part is text (RFC 2045 section 5.2), but a file may hold anything.
   if (!type && part.filename) part.type = 'application/octet-stream';
+  if (!type) untypedParts.add(part);
   const contentId = readContentId(id);
   if (contentId) part.contentId = contentId;
   return part;

@@ -183,6 +183,7 @@ test.each([
   ['text/html charset=koi8-r', '<b>\xf0\xd2\xc9', 'При'],
   ['no type at all', 'a', 'a'],
 ])('a part of the broken type %s is text', async (type, body, words) => {
-  const message = await read(part(type, body));
+  // Cyrus reports such a part as plain ASCII, and only base64 then gives it away.
+  const message = await read(part(type, suite.server.kind === 'cyrus' ? Buffer.from(body, 'latin1') : body));
   expect([message.text, message.attachments, (await listed(suite, message.url)).preview]).toEqual([words, [], words]);
 });

@@ -27,8 +27,15 @@ describe.each([
     await run.sees('added 4 \\Seen');
     await other.flag(box.urls[0], { add: ['\\Flagged'] });
     await other.delete(box.urls[1]);
-    await until(() => run.seen.length === 3);
-    expect([run.seen.slice(1).sort(), run.events[0].url]).toEqual([['changed 2 \\Flagged', 'removed 3'], url]);
+    await until(() => run.seen.includes('removed 3') && run.seen.includes('changed 2 \\Flagged'));
+    // A look may fall between the two halves of a delete.
+    expect([
+      run.seen
+        .slice(1)
+        .filter((event) => event !== 'changed 3 \\Deleted')
+        .sort(),
+      run.events[0].url,
+    ]).toEqual([['changed 2 \\Flagged', 'removed 3'], url]);
     expect(suite.proxy.wire().includes(' IDLE\r\n')).toBe(command === 'IDLE');
   });
 

@@ -20,7 +20,16 @@ interface Context extends Figures {
 }
 
 const channel = /* @__PURE__ */ tracingChannel<unknown, Context>('imap-url:call');
-const EVENTS = ['start', 'end', 'asyncStart', 'asyncEnd', 'error'] as const;
+
+function hasSubscribers({ start, end, asyncStart, asyncEnd, error }: typeof channel): boolean {
+  return (
+    start.hasSubscribers ||
+    end.hasSubscribers ||
+    asyncStart.hasSubscribers ||
+    asyncEnd.hasSubscribers ||
+    error.hasSubscribers
+  );
+}
 
 /** One call, from its start until `end`. */
 export class Trace {
@@ -44,7 +53,7 @@ export class Trace {
     defaults: Settings,
   ): Trace | undefined {
     const logger = options?.logger ?? defaults.logger;
-    if (!logger && !EVENTS.some((event) => channel[event].hasSubscribers)) return undefined;
+    if (!logger && !hasSubscribers(channel)) return undefined;
     return new Trace(call, shown(url, { ...defaults, ...options }), logger);
   }
 

@@ -96,14 +96,20 @@ function cut(raw: string | undefined): string | undefined {
 
 /** The addresses that are kept of a field. Many long ones count as more. */
 function cutList(list: AddressFields[]): AddressFields[] {
+  if (list.length < 8 && list.every((fields) => lengthOf(fields) <= LIMITS.fieldBytes)) return list;
   let room = 8 * LIMITS.fieldBytes;
   const kept: AddressFields[] = [];
-  for (const { name, mailbox, host } of list) {
+  for (const fields of list) {
+    const { name, mailbox, host } = fields;
     if (kept.length === LIMITS.fieldAddresses || room < 0) break;
-    room -= (name?.length ?? 0) + (mailbox?.length ?? 0) + (host?.length ?? 0);
+    room -= lengthOf(fields);
     kept.push({ name: cut(name), mailbox: cut(mailbox), host: cut(host) });
   }
   return kept;
+}
+
+function lengthOf({ name = '', mailbox = '', host = '' }: AddressFields): number {
+  return name.length + mailbox.length + host.length;
 }
 
 function toEnvelope(texts: (string | undefined)[], lists: AddressFields[][]): Envelope {

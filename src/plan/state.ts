@@ -3,6 +3,8 @@ export interface Selection {
   mailbox: string;
   /** When the command that opened it was sent, by `performance.now()`. */
   openedAt: number;
+  /** The milliseconds that the flight which opened it took. */
+  took?: number;
   /** When the last command was sent that showed it to be current. */
   checkedAt: number;
   /** The number of messages. */

@@ -83,7 +83,8 @@ export class Account implements QueueOwner {
       if (this.queues.size > 1) this.#makeRoom(now, ({ connections }) => connections.size === 0);
       for (const queue of [...this.#waiting]) this.#serveIdle(queue, now);
       next = this.#makeRoom(now, () => true);
-      for (const queue of this.queues.values()) next = Math.min(next, this.#listen(queue, now));
+      for (const queue of this.queues.values())
+        if (!queue.hearing.isIdle) next = Math.min(next, this.#listen(queue, now));
     }
     const wanting = this.#admission.next(this.#waiting, now);
     this.pool.capacity.want(this, wanting && (wanting.connections.size === 0 ? 'first' : 'more'));
@@ -117,8 +118,10 @@ export class Account implements QueueOwner {
 
   #serveWaiting(queue: JobQueue, connection: PooledConnection, reused: boolean): void {
     const { state, chore } = connection.session;
+    const sharesNoFlight = queue.mailboxes === 1 || state.waitsForOpening || chore;
+    if (sharesNoFlight) return void this.#serve(queue, connection, queue.take(), reused);
     const idle = [...queue.connections].filter((other) => other === connection || other.idleSince !== undefined);
-    const batches = queue.takeFlight(state.waitsForOpening || chore ? Infinity : idle.length);
+    const batches = queue.takeFlight(idle.length);
     if (batches.length === 1) return void this.#serve(queue, connection, batches[0] as Job[], reused);
     connection.session.connection.outlet.together(() => {
       for (const jobs of batches) void this.#serve(queue, connection, jobs, reused, true);

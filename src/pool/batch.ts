@@ -1,6 +1,6 @@
 import { hasCode, ImapUrlError } from '../errors.js';
 import { MIB } from '../limits.js';
-import { MailboxSession, NEEDS_OWN_TURN } from '../session/mailbox-session.js';
+import { CHECK_LIFETIME, MailboxSession, NEEDS_OWN_TURN } from '../session/mailbox-session.js';
 import { InUse, isThrottle } from '../session/refusals.js';
 import type { Session } from '../session/session.js';
 import { Watchdog } from '../waiting.js';
@@ -144,14 +144,14 @@ export class Batch implements Stage {
   }
 
   #openMailbox(name: string): MailboxSession {
-    const open = this.#session.state.selection?.uidValidity;
+    const { uidValidity: open, took = 0 } = this.#session.state.selection ?? {};
     let { uidValidity } = (this.jobs[0] as Job).visit;
     let since = -Infinity;
     let [doubts, isPinned, isDeep] = [false, true, true];
     for (const job of this.jobs) {
       const { visit } = job;
       if (visit.uidValidity !== uidValidity) uidValidity = undefined;
-      since = Math.max(since, job.since);
+      since = Math.max(since, visit.since, job.since - Math.min(took, CHECK_LIFETIME));
       isPinned &&= visit.isPinned && isFetch(job);
       isDeep &&= isFetch(job) && startsDeep(job.work);
       // A job that comes again may have been failed by a mailbox that is gone, and this connection may have it open too.

@@ -33,6 +33,12 @@ export class Hearing {
     private readonly changed: () => void,
   ) {}
 
+  get isIdle(): boolean {
+    if (this.wishes.size > 0) return false;
+    for (const { listener } of this.connections) if (listener) return false;
+    return true;
+  }
+
   /** Wakes those whose mailbox may have changed, and has the rest listened for. Gives the times to look again and to dial. */
   arrange(now: number): { next: number; dialAt: number } {
     const unheard = this.#wakeAndStop();

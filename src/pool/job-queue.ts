@@ -37,6 +37,11 @@ export class JobQueue implements Stage {
     private readonly owner: QueueOwner,
   ) {}
 
+  /** How many have jobs waiting. */
+  get mailboxes(): number {
+    return this.#byMailbox.size;
+  }
+
   /** Those of the connections that are still logging in, oldest first. */
   get logins(): PooledConnection[] {
     return [...this.connections].filter(({ isLoggedIn }) => !isLoggedIn);

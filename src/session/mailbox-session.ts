@@ -10,7 +10,7 @@ import type { Status } from '../wire/lines.js';
 import { says } from './refusals.js';
 import { mendOpening } from './refused-opening.js';
 import { Opening, staleUrl } from './selection.js';
-import type { Session } from './session.js';
+import type { Command, Session } from './session.js';
 
 /** Work, with the reader of its reply. */
 export interface Query extends Work, Reader {
@@ -32,7 +32,7 @@ export function together<Asked extends Query>(queries: Asked[]): Query & { queri
 
 /** More than the ways there are to mend a refusal to open, together with one change and one doubt. */
 const MAX_FLIGHTS = 8;
-/** How long a call that goes on, such as a stream, relies on a check of its mailbox. */
+/** How long a call that goes on, such as a stream, relies on a check of its mailbox, from the check's reply on. */
 export const CHECK_LIFETIME = 1000;
 const CHECK: Reader = { contentBytes: 0 };
 const NO_MAILBOX_OPEN =
@@ -126,7 +126,10 @@ export class MailboxSession {
     const selection = (opening ?? session.state).selection as Selection;
     const { changes, expunges } = selection;
     const sentAt = performance.now();
-    const commands = steps.map((step) => ({ step, reader: step === open ? opening : step === check ? CHECK : query }));
+    const commands = steps.map((step): Command => ({
+      step,
+      reader: step === open ? opening : step === check ? CHECK : query,
+    }));
     let wasOvertaken = false;
     // Then it may have been given lines from another mailbox.
     query.overtaken = () => (wasOvertaken = session.state.waitsForOpening = true);
@@ -134,7 +137,8 @@ export class MailboxSession {
 
     let statuses: Status[];
     try {
-      statuses = (await session.send([...commands, ...session.compressing()])).slice(0, commands.length);
+      statuses = await session.send(commands.concat(session.compressing()));
+      statuses.length = commands.length;
     } catch (error) {
       // What a check finds comes after the data, so an unfinished one vouches for nothing.
       if (!check && !wasOvertaken && (!opening || opening.succeeded) && this.#isSound(selection))
@@ -152,6 +156,7 @@ export class MailboxSession {
     }
     if (opening) {
       const content = query.readsContent && statuses[1]?.result === 'OK' ? statedTime(statuses[1].text) : undefined;
+      selection.took = performance.now() - sentAt;
       noteCost(session.state, selection, statedTime(first?.text ?? ''), content);
     }
     if (statuses.some(({ code }) => code === 'EXPUNGEISSUED')) {

@@ -5,10 +5,19 @@ import { createResolver } from 'imap-url';
 
 const [{ urls, options }] = await once(process, 'message');
 const counts = { commands: 0, logins: 0, failures: 0 };
+const looked = new Set();
 const logger = {
-  debug: (_, message) => (message === 'imap command' ? counts.commands++ : message === 'imap login' && counts.logins++),
-  warn: () => counts.failures++,
+  debug({ command, user }, message) {
+    if (command) counts.commands++;
+    if (command?.startsWith('UID SEARCH')) looked.add(user);
+    if (message === 'imap login') counts.logins++;
+  },
+  warn({ code }) {
+    counts.failures++;
+    codes.add(code);
+  },
 };
+const codes = new Set();
 const credentials = ({ host, user }) => ({ host, user, password: 'password' });
 const resolver = createResolver({ ...options, credentials, logger });
 const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed);
@@ -16,8 +25,8 @@ const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed);
 await resolver.count(urls[0]);
 const before = heap();
 for (const url of urls) void resolver.watch(url).next();
-for (let last; last !== counts.commands; await sleep(2000)) last = counts.commands;
+for (let last; looked.size < urls.length || last !== counts.commands; await sleep(2000)) last = counts.commands;
 const kept = heap() - before;
-Object.assign(counts, { commands: 0, logins: 0 });
+Object.assign(counts, { commands: 0, logins: 0, failures: 0 });
 await sleep(60_000);
-process.send({ ...counts, kept, connections: resolver.stats().connections }, () => process.exit());
+process.send({ ...counts, codes: [...codes], kept, connections: resolver.stats().connections }, () => process.exit());

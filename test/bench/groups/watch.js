@@ -14,8 +14,8 @@ const ROOM = 'default_process_limit = 2000\ndefault_client_limit = 4000';
 async function idle(title, urls, options) {
   const child = fork(new URL('../watch-client.js', import.meta.url), { execArgv: ['--expose-gc'] });
   child.send({ urls, options });
-  const [{ kept, connections, commands, logins, failures }] = await once(child, 'message');
-  const minute = `${commands} commands, ${logins} logins and ${failures} failures a minute`;
+  const [{ kept, connections, commands, logins, failures, codes }] = await once(child, 'message');
+  const minute = `${commands} commands, ${logins} logins and ${failures} failures a minute${codes.length > 0 ? ` (met since the start: ${codes})` : ''}`;
   console.log(`  ${title}: ${round(kept / 2 ** 20)} MiB of heap, ${connections} connections, ${minute}`);
 }
 
@@ -58,8 +58,8 @@ export default {
       await Promise.all([
         idle('A mailbox of 100,000', urls.slice(0, 1)),
         idle('1,000 accounts at the default cap', urls.slice(1, 1 + ACCOUNTS)),
-        idle('1,000 accounts with room for all', urls.slice(1 + ACCOUNTS), { maxTotalConnections: 2 * ACCOUNTS }),
       ]);
+      await idle('1,000 accounts with room for all', urls.slice(1 + ACCOUNTS), { maxTotalConnections: 2 * ACCOUNTS });
     } finally {
       await many.stop();
     }

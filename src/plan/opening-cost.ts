@@ -10,6 +10,8 @@
 import type { ConnectionState, Least, OpeningCost, Selection } from './state.js';
 
 const SAMPLES = 4;
+/** A quick opening undoes the evidence. Even a large Maildir has one now and then, so it does not count for ever. */
+const SAMPLES_AFTER_A_QUICK_ONE = 16;
 const SLOW_OPENING = 3;
 /** Outside these milliseconds for each message, it is not the list of messages that takes the time. */
 const PER_MESSAGE = { least: 0.0001, most: 0.0015 };
@@ -31,6 +33,11 @@ export function noteCost(state: ConnectionState, selection: Selection, opening?:
     const [oldest = ''] = costs.set(mailbox, cost).keys();
     if (costs.size > MAX_MAILBOXES) costs.delete(oldest);
   }
+  if (opening < Math.max(SLOW_OPENING, selection.exists * PER_MESSAGE.least)) {
+    cost.opening = { time: Infinity, samples: SAMPLES - SAMPLES_AFTER_A_QUICK_ONE };
+    cost.content = { ...cost.opening };
+    return;
+  }
   add(cost.opening, opening);
   if (content !== undefined) add(cost.content, content);
 }
@@ -45,8 +52,6 @@ export function costOf({ costs, selection }: ConnectionState): 'slow' | 'costly'
   const cost = selection && costs?.get(selection.mailbox);
   if (!cost || cost.uidValidity !== selection.uidValidity) return undefined;
   const { opening, content } = cost;
-  const each = opening.time / selection.exists;
-  if (opening.samples < SAMPLES || opening.time < SLOW_OPENING) return undefined;
-  if (each < PER_MESSAGE.least || each > PER_MESSAGE.most) return undefined;
+  if (opening.samples < SAMPLES || opening.time > selection.exists * PER_MESSAGE.most) return undefined;
   return content.samples >= SAMPLES && content.time >= 2 * opening.time ? 'costly' : 'slow';
 }

@@ -61,6 +61,13 @@ test.each([
   expect(suite.proxy.commands()).toEqual(['EXAMINE large', 'UID FETCH 2501 BODY.PEEK[]']);
 });
 
+test('after a quick opening it takes sixteen slow ones in a row', async () => {
+  let openings = 0;
+  stating({ Examine: () => (++openings === 3 ? 1 : 3), Fetch: 12 });
+  for (let count = 0; count < 25; count++) await suite.resolver.resolve(pinned);
+  expect(examines()).toBe(3 + 16);
+});
+
 test('a slow link is no evidence either', async () => {
   suite.proxy.tamper = (chunk, { client }) => setTimeout(() => client.write(chunk), 20);
   for (let count = 0; count < 8; count++) await suite.resolver.resolve(pinned);

@@ -167,20 +167,25 @@ export class Source<Job extends AnyJob> {
   }
 
   /** Removes messages that `select` has just shown, and gives the refusal for each that is still there. */
-  async remove(jobs: readonly Job[]): Promise<Map<Job, ImapUrlError>> {
-    const unmarked = new Set(jobs.filter((job) => !hasFlag(this.flagsOf(job), DELETED)).map(uidOf));
+  async remove(jobs: readonly Job[], unmarkedBefore?: ReadonlySet<number>): Promise<Map<Job, ImapUrlError>> {
+    const unmarked = unmarkedBefore ?? new Set(jobs.filter((job) => !hasFlag(this.flagsOf(job), DELETED)).map(uidOf));
     const commands = planRemove([...new Set(jobs.map(uidOf))]);
     const [statuses, present] = await this.write(commands, (mailbox) => this.present(jobs, mailbox));
     const left = jobs.filter((job) => present.has(uidOf(job)));
     if (left.length === 0) return new Map();
 
-    // Or the next client that may expunge would finish what has failed here.
+    // Beside other sessions, Dovecot may still show a message that it has said it expunged, so it gets a second try.
     const again = new Source(this.session, left);
-    const marked = (await again.select([], () => undefined)).map(uidOf).filter((uid) => unmarked.has(uid));
+    const shown = await again.select([], () => undefined);
+    if (shown.length === 0) return new Map();
+    if (!unmarkedBefore) return again.remove(shown, unmarked);
+
+    // Or the next client that may expunge would finish what has failed here.
+    const marked = shown.map(uidOf).filter((uid) => unmarked.has(uid));
     if (marked.length > 0) await again.write(planStore(new Set(marked), '-', [DELETED]), (mailbox) => mailbox.open());
     const status = (statuses.find(({ result }) => result !== 'OK') ?? statuses.at(-1)) as Status;
     const problem = `The server did not remove the message from ${JSON.stringify(this.name)}.`;
-    return new Map(left.map((job) => [job, refused(this.session, status, problem)]));
+    return new Map(shown.map((job) => [job, refused(this.session, status, problem)]));
   }
 
   /** Two things in one flight, if the server keeps to their order. Neither is left running when the other fails. */

@@ -81,7 +81,9 @@ async function start(session: Session, group: readonly TransferJob[]): Promise<v
   );
   if (commands.length === 0) return;
   const [, present] = await source.write(commands, (mailbox) => source.present(jobs, mailbox));
-  await settle(source, jobs, present);
+  // Beside other sessions, Dovecot may show a moved message for a moment longer.
+  const lingers = verb === 'MOVE' && jobs.some((job) => job.work.item.copy && present.has(uidOf(job)));
+  await settle(source, jobs, lingers ? await source.present(jobs) : present);
 }
 
 function noteCopies({ code, codeData }: Status, mark: Mark, jobs: TransferJob[]): boolean {

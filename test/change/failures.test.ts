@@ -129,6 +129,15 @@ describe.each([
     expect([await counts(box), sent('APPEND')]).toEqual([[1], 0]);
   });
 
+  test('an expunge that takes effect only at a second try is a success', async () => {
+    const [from] = await boxes();
+    atFirst('UID EXPUNGE', ({ upstream }, _, chunk) =>
+      upstream.write(String(chunk).replace(/UID EXPUNGE \d+/, 'NOOP')),
+    );
+    await suite.resolver.delete(from.urls[0]);
+    expect([await counts(from), sent('UID EXPUNGE')]).toEqual([[0], 2]);
+  });
+
   test('an abort before the command has gone out changes nothing', async () => {
     const [from, to] = await boxes();
     const controller = new AbortController();

@@ -21,8 +21,6 @@ import type { ImapUrlInput } from './url/types.js';
 import { attempt } from './waiting.js';
 import { watch } from './watch/watch.js';
 
-export type { Resolver };
-
 /** Makes a resolver with a pool of its own. It connects on first need. */
 export function createResolver(defaults?: ResolverOptions): Resolver {
   const { settings, limits } = resolverSettings(defaults);

@@ -1,5 +1,6 @@
-import { createResolver, type Resolver } from '../create-resolver.js';
+import { createResolver } from '../create-resolver.js';
 import type { ResolveOptions } from '../options.js';
+import type { Resolver } from '../resolver.js';
 import type { ImapUrl } from '../url/types.js';
 import { placed } from './errors/failure.js';
 import { connectToFor } from './input/connect-to.js';

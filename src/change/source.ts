@@ -10,7 +10,7 @@ import type { Change } from '../pool/job.js';
 import { messageNotFound, withheld } from '../session/absence.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import { MailboxSession } from '../session/mailbox-session.js';
-import { existing, search } from '../session/search.js';
+import { existing } from '../session/search.js';
 import type { Command, Session } from '../session/session.js';
 import type { Status } from '../wire/lines.js';
 import { type ChangeJob, fail, type Progress, unsettled } from './attempt.js';
@@ -81,9 +81,8 @@ export class Source<Job extends AnyJob> {
   }
 
   /** Those of the jobs' UIDs that the mailbox has now, and perhaps others. */
-  async present(jobs: readonly Job[], mailbox = this.reading()): Promise<Set<number>> {
-    const searchesByUid = offers(this.session.state, 'UIDPLUS');
-    return searchesByUid ? existing(mailbox, new Set(jobs.map(uidOf))) : new Set(await search(mailbox, undefined));
+  present(jobs: readonly Job[], mailbox = this.reading()): Promise<Set<number>> {
+    return existing(mailbox, new Set(jobs.map(uidOf)));
   }
 
   /**

@@ -61,7 +61,7 @@ export async function sortMatches(
 
 /**
  * Those of the UIDs that the mailbox has, opened anew, and perhaps others. Only this is evidence that a message is gone.
- * A server that has just answered a set of UIDs with BAD is not trusted to search for one.
+ * A server is not trusted to search for a set of UIDs if it lacks UIDPLUS, or has just answered one with BAD.
  */
 export async function existing(
   mailbox: MailboxSession,
@@ -69,7 +69,8 @@ export async function existing(
   refusal?: Status,
 ): Promise<Set<number>> {
   mailbox.doubt();
-  if (refusal?.result === 'BAD') return new Set(await search(mailbox, undefined));
+  if (refusal?.result === 'BAD' || !offers(mailbox.session.state, 'UIDPLUS'))
+    return new Set(await search(mailbox, undefined));
   const sets = uidSets(uids, LIMITS.commandLineBytes - 50);
   const found = await searchAll(mailbox, (part) => ({
     steps: sets.flatMap((set) => planSearch(mailbox.session.state, `UID ${set}`, part).steps),

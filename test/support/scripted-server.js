@@ -1,7 +1,7 @@
 import { listen } from './proxy.js';
 
 export const CREDENTIALS = { host: '127.0.0.1', user: 'alice', password: 'open-sesame' };
-export const GREETING = '* OK [CAPABILITY IMAP4rev1 SASL-IR AUTH=PLAIN] Ready';
+export const GREETING = '* OK [CAPABILITY IMAP4rev1 SASL-IR AUTH=PLAIN UIDPLUS] Ready';
 
 const USUAL = {
   AUTHENTICATE: ['$ OK Logged in'],

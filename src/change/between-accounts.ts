@@ -17,7 +17,7 @@ import type { Append } from './append-batch.js';
 import { type Likeness, LIKENESS_ITEMS, likenessOf } from './arrivals.js';
 import { type ChangeJob, runChange, type Stored, unknown } from './attempt.js';
 import { heldContent } from './content.js';
-import { runDeletes } from './flag-batch.js';
+import { deleteMessage } from './delete.js';
 import { isArrivalTime, isFlag } from './options.js';
 import { type MessageChange, messageWork, Source, uidOf } from './source.js';
 import { inBoth } from './transfer-batch.js';
@@ -53,11 +53,6 @@ export async function transferBetween(
     if (error.code !== 'MESSAGE_NOT_FOUND') throw unknown(inBoth(from.url.mailbox, to.url.mailbox), error);
   }
   return stored;
-}
-
-export function deleteMessage(target: MessageTarget): Promise<void> {
-  const item: MessageChange = { uid: target.url.uid };
-  return runChange(target, item, messageWork(target, 'delete', runDeletes));
 }
 
 /** Gives what the copy is to keep, and fails a move that could not be finished. */

@@ -1,4 +1,4 @@
-/** Flags and deletes. Both are safe to send again, so a later try simply starts anew. */
+/** Changing flags is safe to repeat, so a later try simply starts anew. */
 
 import { ImapUrlError } from '../errors.js';
 import { DELETED, planStore } from '../plan/change.js';
@@ -65,18 +65,4 @@ function stillDue({ add, remove }: FlagChange, flags: string[]): string[] {
 
 function afterwards({ add, remove }: FlagChange, flags: string[]): string[] {
   return [...flags.filter((flag) => !hasFlag([...add, ...remove], flag)), ...add];
-}
-
-export async function runDeletes(session: Session, group: readonly ChangeJob<MessageChange>[]): Promise<void> {
-  const source = new Source(session, group);
-  const jobs = await source.select([], (job) => (job.work.item.doubt ? job.resolve(undefined) : source.notFound(job)));
-  if (jobs.length === 0) return;
-  const denial = source.removalDenial();
-  if (denial) throw denial;
-  for (const { work } of jobs) work.item.doubt = 'The message may have been deleted, or only marked as \\Deleted';
-  const refusals = await source.remove(jobs);
-  for (const job of jobs) {
-    if (refusals.has(job)) fail(job, refusals.get(job));
-    else job.resolve(undefined);
-  }
 }

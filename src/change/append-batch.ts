@@ -2,7 +2,7 @@
 
 import type { Reader } from '../connection/pipeline.js';
 import { ImapUrlError } from '../errors.js';
-import { type NewMessage, planAppend } from '../plan/change.js';
+import { type NewMessage, planAppend, planOnMailbox } from '../plan/change.js';
 import type { Step } from '../plan/step.js';
 import { isThrottle } from '../session/refusals.js';
 import { staleUrl } from '../session/selection.js';
@@ -11,9 +11,12 @@ import type { Status } from '../wire/lines.js';
 import { findArrivals, type Likeness } from './arrivals.js';
 import { type ChangeJob, fail, type Progress, type Stored, unknown, unsettled } from './attempt.js';
 import { askStatus, type Mark, markOf, refusedIn, storedBy } from './destination.js';
+import { RightsReply } from './rights.js';
 
 export interface Append extends NewMessage, Progress {
   likeness: Likeness;
+  /** The flags without which it is not to be stored. A copy has none, and keeps what the destination does. */
+  requiredFlags: readonly string[];
   /** Gives the bytes of a message whose only piece is their number. It calls `beforeLast` when there is no way back. */
   upload?: (beforeLast: () => void) => AsyncIterable<Uint8Array>;
   /** The mailbox before the command went out. */
@@ -33,12 +36,17 @@ export async function runAppends(session: Session, group: readonly AppendJob[]):
   if (!first) return;
   const isJoined = group.length > 1 && (await session.offers('MULTIAPPEND'));
   const mailbox = first.work.mailbox as string;
-  const status = askStatus(session, mailbox);
-  await session.send([...session.leaving(), status]);
+  const checksRights = group.some(({ work }) => work.item.requiredFlags.length > 0) && (await session.offers('ACL'));
+  const [status, rights] = [askStatus(session, mailbox), new RightsReply()];
+  const askRights = checksRights ? [{ step: planOnMailbox(session.state, 'MYRIGHTS', mailbox), reader: rights }] : [];
+  await session.send([...session.leaving(), status, ...askRights]);
   const mark = await markOf(session, mailbox, status.reader, true);
   for (const job of group) {
-    const stale = mark.uidValidity && staleUrl(mark, job.visit.uidValidity);
-    if (stale) job.reject(stale);
+    const denied = rights.denied(job.work.item.requiredFlags);
+    const obstacle =
+      (mark.uidValidity && staleUrl(mark, job.visit.uidValidity)) ||
+      (denied && new ImapUrlError('SERVER_REFUSED', `This login cannot set ${denied} in ${JSON.stringify(mailbox)}.`));
+    if (obstacle) job.reject(obstacle);
   }
 
   if (isJoined && unsettled(group).length > 1) await session.send([commandFor(session, mark, unsettled(group))]);

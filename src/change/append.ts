@@ -38,7 +38,8 @@ export async function append(
     const { flags, date, size } = options ?? {};
     if (date !== undefined && !isArrivalTime(date)) invalidOption('date', 'must be a valid Date');
     if (size !== undefined && wholeNumber('size', size, 1) > MAX_NUMBER) invalidOption('size', 'must be under 4 GiB');
-    const details = { flags: flagList('flags', flags), date };
+    const checked = flagList('flags', flags);
+    const details = { flags: checked, requiredFlags: checked, date };
     const store = async (content: Content): Promise<string | undefined> =>
       storedUrl(target, await storeIn(target, { ...details, ...content }));
     if (Array.isArray(message))

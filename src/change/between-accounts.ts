@@ -38,7 +38,7 @@ export async function transferBetween(
   const inspection: Inspection = { uid, isMove };
   const work = messageWork(from, 'inspect', inspect);
   const { flags, size = 0, date = NaN } = await runChange<Likeness & { flags: string[] }>(from, inspection, work);
-  const details = { flags: flags.filter(isFlag), date: [new Date(date)].find(isArrivalTime) };
+  const details = { flags: flags.filter(isFlag), requiredFlags: [], date: [new Date(date)].find(isArrivalTime) };
   const { stored, mark } = await allowance.within(size, from.settings.signal, async () => {
     const item: Append = { ...details, ...heldContent(await exactBytes(from, size)) };
     return { stored: await storeIn(to, item), mark: item.mark };

@@ -90,7 +90,7 @@ function dateTime(date: Date): string {
 
 export function planOnMailbox(
   state: ConnectionState,
-  verb: 'CREATE' | 'DELETE' | 'RENAME' | 'SUBSCRIBE' | 'UNSUBSCRIBE',
+  verb: 'CREATE' | 'DELETE' | 'RENAME' | 'SUBSCRIBE' | 'UNSUBSCRIBE' | 'MYRIGHTS',
   ...mailboxes: string[]
 ): Step {
   return step(

@@ -29,7 +29,7 @@ export const SERVERS = {
   hoodiecrow: { kind: 'hoodiecrow', lacks: ['MOVE', 'CATENATE'] },
 };
 
-const hiding = (lacks, more) => ({ ...dovecot('mdbox'), lacks, capabilities: `IMAP4rev1 LITERAL+ ${more}` });
+const hiding = (lacks, more) => ({ ...dovecot('mdbox'), lacks, capabilities: `IMAP4rev1 LITERAL+ ACL ${more}` });
 /** Dovecot still takes the commands that it hides, so only the wire shows that they are not used. */
 export const HIDING = {
   'Dovecot without MOVE and CATENATE': hiding(['MOVE', 'CATENATE'], 'UIDPLUS UNSELECT'),

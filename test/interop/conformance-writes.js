@@ -175,6 +175,19 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
   });
 
   if (!owner) return;
+  test('stores no message whose flags the server would drop', async () => {
+    await account.forbid(to, 'lrsia');
+    const [seen, flagged, deleted] = ['\\Seen', '\\Flagged', '\\Deleted'].map((flag) =>
+      resolver.append(to.bare, plainMessage('a'), { flags: ['\\Seen', flag] }),
+    );
+
+    await Promise.all([
+      failure(flagged, 'SERVER_REFUSED', /cannot set \\Flagged/),
+      failure(deleted, 'SERVER_REFUSED', /cannot set \\Deleted/),
+    ]);
+    expect([await seen, await held(to)]).toEqual([to.message(1), ['a \\Seen']]);
+  });
+
   test.each([
     ['any change', 'lra'],
     ['expunging', 'lrswita'],

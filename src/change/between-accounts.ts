@@ -6,7 +6,7 @@ import { isLastByte } from '../download/checked-range.js';
 import { collect } from '../download/chunks.js';
 import { messageContent } from '../download/content.js';
 import { Message } from '../download/message.js';
-import { ImapUrlError } from '../errors.js';
+import { hasCode, ImapUrlError } from '../errors.js';
 import type { Part } from '../mime/part.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
 import { WHOLE } from '../plan/fetch.js';
@@ -41,7 +41,13 @@ export async function transferBetween(
   const details = { flags: flags.filter(isFlag), requiredFlags: [], date: [new Date(date)].find(isArrivalTime) };
   const { stored, mark } = await allowance.within(size, from.settings.signal, async () => {
     const item: Append = { ...details, ...heldContent(await exactBytes(from, size)) };
-    return { stored: await storeIn(to, item), mark: item.mark };
+    const stored = await storeIn(to, item).catch((error: unknown) => {
+      if (!isMove || !hasCode(error, 'OUTCOME_UNKNOWN')) throw error;
+      const [source, destination] = [from, to].map(({ url }) => JSON.stringify(url.mailbox));
+      const doubt = `The message is still in ${source}, and may be in both mailboxes, since ${destination} may have stored it`;
+      throw unknown(doubt, error.cause instanceof ImapUrlError ? error.cause : undefined);
+    });
+    return { stored, mark: item.mark };
   });
   // Under another name for the same account, a server that keeps one of each message names the original.
   const isItself = stored?.uid === uid && stored.uidValidity === uidValidity && uid < (mark?.uidNext ?? Infinity);

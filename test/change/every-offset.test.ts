@@ -10,6 +10,7 @@ import { openRawClient } from '../support/servers/raw-client.js';
 const WORKERS = Array.from({ length: 12 }, (_, index) => `w${index}`);
 const users = Object.fromEntries(WORKERS.flatMap((user) => [user, `${user}b`]).map((user) => [user, 'password']));
 const MAIL = plainMessage('ours');
+const LONG_TIMEOUT = 20_000;
 const servers = {};
 
 beforeAll(async () => {
@@ -98,48 +99,48 @@ describe.each(['cut', 'stall'].flatMap((fault) => ['commands', 'replies'].map((d
       const [kind, call, once, before, after] = CHANGES[name];
       const server = servers[kind];
       const seen = new Set();
-      let [next, furthest] = [0, 0];
-      await Promise.all(
-        WORKERS.map(async (user) => {
-          const worker = await startWorker(
-            server,
-            user,
-            `${fault[0]}${direction[0]}${Object.keys(CHANGES).indexOf(name)}`,
-          );
-          const connectTo = { [`localhost:${server.port}`]: `127.0.0.1:${worker.proxy.port}` };
-          for (let goesOn = true; goesOn;) {
-            const offset = next++;
-            const urls = await worker.prepare();
-            const state = breakAt(worker.proxy, direction, fault, offset);
-            const resolver = createResolver({
-              ...server.options,
-              connectTo,
-              timeout: fault === 'stall' ? 250 : 20_000,
-            });
-            const error = await call(resolver, urls).then(
-              () => undefined,
-              (error) => error,
-            );
-            await resolver.close();
-            while (worker.proxy.links.size > 0) await sleep(1);
-            // The server may still be at work on what it had been sent.
-            if (error) await sleep(50);
+      let [next, isOver] = [0, false];
 
-            const allowed = !error ? [after] : error.code !== 'OUTCOME_UNKNOWN' ? [before] : [before, after];
-            if (/may be in both/.test(error?.message)) allowed.push('1,1');
-            const where = `at ${offset}: ${error}`;
-            expect(allowed, where).toContain(await worker.copies(name.includes('between')));
-            expect((once && worker.proxy.wire().match(once)?.length) ?? 0, where).toBeLessThanOrEqual(
-              1 + state.refusals,
-            );
-            seen.add(error?.code ?? 'done');
-            // On a busy machine, a short timeout can end the exchange before the fault.
-            if (state.isReached) furthest = Math.max(furthest, offset);
-            goesOn = state.isReached || (error !== undefined && offset < furthest + 400);
-          }
+      /** Says whether the exchange has a byte at this offset. */
+      async function tryAt(worker, offset, timeout) {
+        const urls = await worker.prepare();
+        const state = breakAt(worker.proxy, direction, fault, offset);
+        const connectTo = { [`localhost:${server.port}`]: `127.0.0.1:${worker.proxy.port}` };
+        const resolver = createResolver({ ...server.options, connectTo, timeout });
+        const error = await call(resolver, urls).then(
+          () => undefined,
+          (error) => error,
+        );
+        await resolver.close();
+        while (worker.proxy.links.size > 0) await sleep(1);
+        // The server may still be at work on what it had been sent.
+        if (error) await sleep(50);
+
+        const allowed = !error ? [after] : error.code !== 'OUTCOME_UNKNOWN' ? [before] : [before, after];
+        if (/may be in both/.test(error?.message)) allowed.push('1,1');
+        const where = `at ${offset}: ${error}`;
+        expect(allowed, where).toContain(await worker.copies(name.includes('between')));
+        expect((once && worker.proxy.wire().match(once)?.length) ?? 0, where).toBeLessThanOrEqual(1 + state.refusals);
+        seen.add(error?.code ?? 'done');
+        if (state.isReached || !error) return state.isReached;
+        // On a busy machine, a short timeout can end the exchange before the fault.
+        expect(timeout, where).toBeLessThan(LONG_TIMEOUT);
+        return tryAt(worker, offset, 2 * timeout);
+      }
+
+      const runs = WORKERS.map(async (user) => {
+        const worker = await startWorker(
+          server,
+          user,
+          `${fault[0]}${direction[0]}${Object.keys(CHANGES).indexOf(name)}`,
+        );
+        try {
+          while (!isOver && (await tryAt(worker, next++, fault === 'stall' ? 250 : LONG_TIMEOUT)));
+        } finally {
           await worker.stop();
-        }),
-      );
+        }
+      });
+      await Promise.all(runs).finally(() => ((isOver = true), Promise.allSettled(runs)));
       const codes =
         fault === 'stall'
           ? ['done', 'TIMEOUT', 'OUTCOME_UNKNOWN']

@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { openRawClient } from '../support/servers/raw-client.js';
-import { failure, toArray, useServer } from '../support/suite.js';
+import { failure, testResolver, toArray, useServer } from '../support/suite.js';
 
 const THROTTLE = 'BAD Request is throttled. Suggested Backoff Time: 5 milliseconds';
 
@@ -127,6 +127,21 @@ describe.each([
       /only 1000 of/,
     );
     expect([await counts(box), sent('APPEND')]).toEqual([[1], 0]);
+  });
+
+  test('a move to another account that cannot be found out keeps the original, and says that it may be in both', async () => {
+    const [from] = await boxes();
+    const theirs = `${suite.server.url.replace('alice', 'bob')}/${from.name}`;
+    await suite.resolver.createMailbox(theirs);
+    const cutForGood = (link) => ((suite.proxy.intercept = (_, later) => cut(later)), cut(link));
+    atFirst('APPEND', losingReply(cutForGood));
+    await failure(
+      suite.resolver.move(from.urls[0], theirs),
+      'OUTCOME_UNKNOWN',
+      /still in "box\d+", and may be in both/,
+    );
+    const direct = testResolver(suite.server.options);
+    expect([await direct.count(from.url), await direct.count(theirs), sent('APPEND')]).toEqual([1, 1, 1]);
   });
 
   test('an expunge that takes effect only at a second try is a success', async () => {

@@ -18,6 +18,7 @@ const suite = useServer({
   capabilities: 'IMAP4rev1 SASL-IR URLAUTH COMPRESS=DEFLATE',
   users: Object.fromEntries(WORKERS.map((user) => [user, `${user}-password`])),
 });
+const LONG_TIMEOUT = 20_000;
 const exchanges = {};
 
 beforeAll(async () => {
@@ -52,8 +53,8 @@ const FAULTS = {
   },
 };
 
-/** Gives each call's outcome, or nothing if the exchange ended before `offset`. It notes in `run` how far faults reach. */
-async function attempt(proxy, calls, fault, offset, isInTurn, run) {
+/** Gives each call's outcome, or nothing if the exchange ended before `offset`.  */
+async function attempt(proxy, calls, fault, offset, isInTurn, timeout = fault === 'stall' ? 120 : LONG_TIMEOUT) {
   let reached = false;
   proxy.reset();
   proxy.tamper = (chunk, link) => {
@@ -64,7 +65,7 @@ async function attempt(proxy, calls, fault, offset, isInTurn, run) {
     return FAULTS[fault](chunk.subarray(offset - link.received), link);
   };
   const connectTo = { [`localhost:${suite.server.port}`]: `127.0.0.1:${proxy.port}` };
-  const resolver = createResolver({ ...suite.options, connectTo, timeout: fault === 'stall' ? 120 : 20_000 });
+  const resolver = createResolver({ ...suite.options, connectTo, timeout });
   const outcomeOf = ([url, expected]) =>
     resolver.resolve(url, { compress: isInTurn ? 'auto' : false }).then(
       (bytes) => (bytes.equals(expected) ? 'exact' : `wrong bytes at ${offset}: ${bytes}`),
@@ -76,9 +77,10 @@ async function attempt(proxy, calls, fault, offset, isInTurn, run) {
     : await Promise.all(calls.map(outcomeOf));
   await resolver.close();
   await vi.waitFor(() => expect(proxy.links.size).toBe(0), { interval: 1, timeout: 10_000 });
+  if (reached) return outcomes;
   // On a busy machine, a short timeout can end the exchange before the fault.
-  if (reached) run.furthest = Math.max(run.furthest, offset);
-  return reached || (outcomes.includes('TIMEOUT') && offset < run.furthest + 400) ? outcomes : undefined;
+  const isEarly = outcomes.includes('TIMEOUT') && timeout < LONG_TIMEOUT;
+  return isEarly ? attempt(proxy, calls, fault, offset, isInTurn, 2 * timeout) : undefined;
 }
 
 describe.each([
@@ -92,13 +94,13 @@ describe.each([
     const seen = new Set();
     takeLinksForSlow();
     let next = 0;
-    const run = { furthest: 0 };
+
     await Promise.all(
       WORKERS.map(async (user) => {
         const proxy = await startProxy(suite.server.port);
         for (
           let outcomes;
-          (outcomes = await attempt(proxy, exchanges[user][kind], fault, next++, kind === 'compress', run));
+          (outcomes = await attempt(proxy, exchanges[user][kind], fault, next++, kind === 'compress'));
         ) {
           for (const outcome of outcomes) seen.add(outcome);
         }

@@ -19,7 +19,7 @@ import { type ChangeJob, runChange, type Stored, unknown } from './attempt.js';
 import { heldContent } from './content.js';
 import { deleteMessage } from './delete.js';
 import { isArrivalTime, isFlag } from './options.js';
-import { type MessageChange, messageWork, Source, uidOf } from './source.js';
+import { leave, type MessageChange, messageWork, Source, uidOf } from './source.js';
 import { inBoth } from './transfer-batch.js';
 import type { Allowance } from './turns.js';
 import type { MessageTarget } from './urls.js';
@@ -64,7 +64,9 @@ export async function transferBetween(
 /** Gives what the copy is to keep, and fails a move that could not be finished. */
 async function inspect(session: Session, group: readonly ChangeJob<Inspection>[]): Promise<void> {
   const source = new Source(session, group);
-  for (const job of await source.select(LIKENESS_ITEMS)) {
+  const shown = await source.select(LIKENESS_ITEMS);
+  await leave(session);
+  for (const job of shown) {
     const denial = job.work.item.isMove && source.removalDenial();
     if (denial) job.reject(denial);
     else job.resolve({ ...likenessOf(source.rows.get(uidOf(job))), flags: source.flagsOf(job) });

@@ -7,7 +7,7 @@ import type { Session } from '../session/session.js';
 import { type ChangeJob, fail, unsettled } from './attempt.js';
 import { refused } from './destination.js';
 import { hasFlag } from './options.js';
-import { FLAGS, type MessageChange, Source, uidOf } from './source.js';
+import { FLAGS, leave, type MessageChange, Source, uidOf } from './source.js';
 
 export interface FlagChange extends MessageChange {
   add: readonly string[];
@@ -17,13 +17,15 @@ export interface FlagChange extends MessageChange {
 export async function runFlags(session: Session, group: readonly ChangeJob<FlagChange>[]): Promise<void> {
   const source = new Source(session, group);
   const byCommand = new Map<string, { sign: '+' | '-'; flags: readonly string[]; uids: Set<number> }>();
-  for (const job of await source.select([])) {
+  const shown = (await source.select([])).map((job) => {
+    const due = stillDue(job.work.item, source.flagsOf(job));
+    return { job, due, denial: source.denial(due) };
+  });
+  if (shown.every(({ due, denial }) => denial || due.length === 0)) await leave(session);
+  for (const { job, due, denial } of shown) {
     const { item } = job.work;
-    const flags = source.flagsOf(job);
-    const due = stillDue(item, flags);
-    const denial = source.denial(due);
     if (denial) fail(job, denial);
-    if (due.length === 0) job.resolve(flags);
+    if (due.length === 0) job.resolve(source.flagsOf(job));
     if (job.settled) continue;
     item.doubt = 'The flags may or may not have been changed';
     for (const sign of ['+', '-'] as const) {

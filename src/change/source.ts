@@ -30,6 +30,14 @@ const MAX_OPENINGS = 3;
 
 export const uidOf = (job: AnyJob): number => job.work.item.uid;
 
+/**
+ * Leaves a mailbox that is selected for a change, which comes before any call is told its outcome. GNU Mailutils writes
+ * such a mailbox back when it is left, even over one that has been made anew, and crashes if mail is stored meanwhile.
+ */
+export async function leave(session: Session): Promise<void> {
+  if (session.state.selection?.isReadOnly === false) await session.send(session.leaving());
+}
+
 /** The work for a change to one message. Those of one `kind` share commands. */
 export function messageWork<Item extends MessageChange>(
   { uidValidity }: Target,
@@ -37,12 +45,13 @@ export function messageWork<Item extends MessageChange>(
   run: (session: Session, group: readonly ChangeJob<Item>[]) => Promise<void>,
   lane?: string,
 ): (mailbox: string) => Change {
-  // GNU Mailutils writes a selected mailbox back when its session ends, even over one that has been made anew.
   async function runAndLeave(session: Session, group: readonly ChangeJob<Item>[]): Promise<void> {
     try {
       await run(session, group);
     } finally {
-      if (session.state.selection?.isReadOnly === false) session.send(session.leaving()).catch(() => undefined);
+      const leaving = leave(session).catch(() => undefined);
+      // Only a call that still waits has a timeout to bound this.
+      if (unsettled(group).length > 0) await leaving;
     }
   }
   return (mailbox) => ({

@@ -1,4 +1,5 @@
 // What a change does when its link, its server or its caller fails it. The exhaustive run cuts at every byte.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { openRawClient } from '../support/servers/raw-client.js';
@@ -151,6 +152,23 @@ describe.each([
     );
     await suite.resolver.delete(from.urls[0]);
     expect([await counts(from), sent('UID EXPUNGE')]).toEqual([[0], 2]);
+  });
+
+  test.each([
+    ['flag', ({ flag }, from) => flag(from.urls[0], { remove: ['\\Seen'] }), []],
+    [
+      'move',
+      ({ move }, from) => move(from.urls[0], `${from.url}-missing`).catch(({ code }) => code),
+      'MAILBOX_NOT_FOUND',
+    ],
+  ])('a %s that writes nothing ends only once the server has let go of the mailbox', async (_, call, outcome) => {
+    const [from] = await boxes();
+    let hasLeft = false;
+    atFirst('(?:UNSELECT|EXAMINE imap-url)', async ({ upstream }, _, chunk) => {
+      await sleep(50);
+      hasLeft = upstream.write(chunk);
+    });
+    expect([await call(suite.resolver, from), hasLeft]).toEqual([outcome, true]);
   });
 
   test('an abort before the command has gone out changes nothing', async () => {

@@ -17,6 +17,7 @@ import type { Start } from './opening-bytes.js';
 export class Downloads {
   readonly #message: Message;
   readonly #parts = new Map<Part, Promise<Stored>>();
+  readonly #headers = new Map<Part, Buffer | undefined>();
   #bytes = 0;
 
   constructor(message: Message) {
@@ -41,8 +42,14 @@ export class Downloads {
   }
 
   /** Stands in for the server, for a part that was split here. */
-  hold(part: Part, stored: Stored): void {
+  hold(part: Part, stored: Stored, header?: Buffer): void {
     this.#parts.set(part, Promise.resolve(stored));
+    this.#headers.set(part, header);
+  }
+
+  /** The start of a part's own header. */
+  async header(part: Part): Promise<Buffer> {
+    return this.#headers.get(part) ?? (await this.section(`${part.section}.MIME`, KIB, 4 * KIB)).bytes;
   }
 
   section(section: string, size: number, most: number): Promise<Stored> {

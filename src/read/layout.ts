@@ -1,5 +1,5 @@
 import { hasCode } from '../errors.js';
-import { KIB } from '../limits.js';
+
 import { type Bodies, chooseBodies, filesOf, isMultipart, isText, leavesOf, typeMayBeLost } from '../mime/bodies.js';
 import { declaredType } from '../mime/lost-type.js';
 import type { Part } from '../mime/part.js';
@@ -62,7 +62,7 @@ export async function layOut(
 /** A part as its own header describes it, if the server gives that. */
 export async function withDeclaredType(part: Part, downloads: Downloads): Promise<Part> {
   try {
-    return declaredType(part, (await downloads.section(`${part.section}.MIME`, KIB, 4 * KIB)).bytes);
+    return declaredType(part, await downloads.header(part));
   } catch (error) {
     if (!NO_HEADER.some((code) => hasCode(error, code))) throw error;
     return part;

@@ -72,7 +72,9 @@ export async function openMessage(target: Target, call: string, startBytes?: num
   if (body) {
     const start = await starting;
     const end = start && headerEnd(start.bytes);
-    if (start) for (const [leaf, bytes] of leavesIn(start, body)) downloads.hold(leaf, { bytes, cut: false });
+    if (start)
+      for (const [leaf, { header, bytes }] of leavesIn(start, body))
+        downloads.hold(leaf, { bytes, cut: false }, header);
     const { bytes, cut } =
       start && end ? { bytes: start.bytes.subarray(0, end), cut: false } : await (header ?? fetchHeader());
     const withheld = cut && bytes.length === 0;

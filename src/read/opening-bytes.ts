@@ -8,6 +8,12 @@ export interface Start {
   whole: boolean;
 }
 
+/** A part's own header, and its stored bytes. */
+export interface Leaf {
+  header: Buffer;
+  bytes: Buffer;
+}
+
 /** Where an entity's content begins, if its header ends within the bytes. */
 export function headerEnd(bytes: Buffer): number | undefined {
   if (bytes[0] === 0x0d && bytes[1] === 0x0a) return 2;
@@ -16,12 +22,14 @@ export function headerEnd(bytes: Buffer): number | undefined {
 }
 
 /**
- * The stored bytes of the leaves that lie within the start of a message whose body is `part`. A cut counts only if it has
+ * The leaves that lie within the start of a message whose body is `part`. A cut counts only if it has
  * the very size that the server reports, so wherever the server splits broken mail otherwise, the server is asked.
  */
-export function leavesIn({ bytes, whole }: Start, part: Part, leaves = new Map<Part, Buffer>()): Map<Part, Buffer> {
-  const content = bytes.subarray(headerEnd(bytes) ?? bytes.length);
-  if (!isMultipart(part)) return whole && content.length === part.size ? leaves.set(part, content) : leaves;
+export function leavesIn({ bytes, whole }: Start, part: Part, leaves = new Map<Part, Leaf>()): Map<Part, Leaf> {
+  const header = bytes.subarray(0, headerEnd(bytes));
+  const content = bytes.subarray(header.length);
+  if (!isMultipart(part))
+    return whole && content.length === part.size ? leaves.set(part, { header, bytes: content }) : leaves;
   const { boundary } = part.parameters;
   if (!boundary) return leaves;
   split(content, boundary).forEach((start, index) => {

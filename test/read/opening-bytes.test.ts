@@ -21,9 +21,11 @@ test('whatever is cut from the start of a message, sound or broken, is what the 
       const raw = Buffer.from([...head, ...sound(count), ...lines, '--b--', ''].join('\r\n'));
       const url = await suite.server.append('INBOX', raw);
       const start = { bytes: raw.subarray(0, raw.length - less), whole: less === 0 };
-      for (const [part, bytes] of leavesIn(start, await suite.resolver.describe(url))) {
+      for (const [part, { header, bytes }] of leavesIn(start, await suite.resolver.describe(url))) {
         leaves++;
         expect(String(bytes)).toBe(String(await suite.resolver.resolve(part.url)));
+        // Only a part with content is ever asked for its header.
+        if (part.size > 0) expect(String(header)).toBe(String(await suite.resolver.resolve(`${part.url}.MIME`)));
       }
     },
   );

@@ -27,6 +27,8 @@ async function warm(entity, call) {
 test.each([
   ['plain text', text('a')],
   ['text and a file', multipart('mixed', text('a'), pdf(LARGE))],
+  ['text that names no type', multipart('mixed', '\r\na', pdf(LARGE))],
+  ['text in base64 that names no charset', multipart('mixed', part('text/plain', Buffer.from('a')), pdf(LARGE))],
   ['alternatives, images and a file', multipart('mixed', versions(3), pdf(LARGE))],
 ])('a warm read of short %s takes one round trip', async (_, entity) => {
   expect((await warm(entity, (url) => suite.resolver.read(url, { inlineImages: 'data' }))).text).toBe('a');

@@ -17,9 +17,9 @@ export class Order {
   inTurn<Result>(key: string, signal: AbortSignal | undefined, change: () => Promise<Result>): Promise<Result> {
     const before = this.#last.get(key);
     const result = before ? patiently(before, signal).then(change) : change();
-    const ended: Promise<unknown> = Promise.allSettled([before, result]).then(
-      () => this.#last.get(key) === ended && this.#last.delete(key),
-    );
+    const forget = (): unknown => this.#last.get(key) === ended && this.#last.delete(key);
+    // A call that is aborted while it waits ends before the one in front of it.
+    const ended: Promise<unknown> = (before ? Promise.allSettled([before, result]) : result).then(forget, forget);
     this.#last.set(key, ended);
     return result;
   }

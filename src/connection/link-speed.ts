@@ -5,7 +5,7 @@ const RATE = { slow: 20_000, fast: 60_000 };
 /** A link with a shorter round trip, in milliseconds, is no narrow one. */
 const LEAST_ROUND_TRIP = 2;
 /** A reply with less than this, in bytes or in milliseconds, shows little but the timers on its way. */
-const SAMPLE = { bytes: 6 * KIB, time: 2 };
+const SAMPLE = { bytes: 4 * KIB, time: 2 };
 /** Slow replies that are evidence enough. A long one counts for more. */
 const ENOUGH = { samples: 2, bytes: 128 * KIB };
 
@@ -28,17 +28,19 @@ export class LinkSpeed {
     if (this.#sample) this.#sample.bytes += bytes;
     if (this.#sentAt === undefined) return;
     const now = performance.now();
-    this.#roundTrip = Math.min(this.#roundTrip, now - this.#sentAt);
+    const delay = now - this.#sentAt;
+    this.#roundTrip = Math.min(this.#roundTrip, delay);
     this.#sentAt = undefined;
     if (this.#roundTrip < LEAST_ROUND_TRIP) this.isSlow = false;
-    else this.#sample = { startedAt: now, idleBefore: idleTime(), bytes: 0, serverTime: 0 };
+    // What the first bytes took beyond a round trip is work that the server has done by now.
+    else this.#sample = { startedAt: now, idleBefore: idleTime(), bytes: 0, serverTime: this.#roundTrip - delay };
   }
 
   /** A command has ended, for which the server may have stated its own time. */
   ended(serverTime: () => number | undefined, isLast: boolean): void {
     const sample = this.#sample;
     if (!sample) return;
-    if (sample.bytes > 0) sample.serverTime += serverTime() ?? 0;
+    sample.serverTime += serverTime() ?? 0;
     if (!isLast) return;
     this.#sample = undefined;
     if (sample.bytes < SAMPLE.bytes) return;

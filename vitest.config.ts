@@ -4,16 +4,25 @@ import { defineConfig } from 'vitest/config';
 
 const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 
-/** Tests that try every case of something, or take long. */
+/** Tests that try every case of something, fill a limit, or start many processes. */
 const EXHAUSTIVE = [
-  ...['connection/every-offset', 'change/every-offset', 'session/other-clients', 'lists/memory'],
-  ...['cli/maildir', 'cli/outage', 'cli/restore', 'cli/terminal'],
+  ...['connection/every-offset', 'change/every-offset', 'session/other-clients'],
+  ...['lists/memory', 'connection/hostile-replies', 'testing/clean-up'],
+  ...['change', 'maildir', 'mbox', 'outage', 'output', 'restore', 'save', 'terminal', 'unsplit'].map(
+    (name) => `cli/${name}`,
+  ),
 ].map((name) => `test/${name}.test.ts`);
 
 const quick = readdirSync(path('test'), { recursive: true })
   .map((file) => `test/${file}`)
   .filter((file) => /^test\/(?!interop|package).*\.test\.ts$/.test(file) && !EXHAUSTIVE.includes(file));
 const mocksModules = (file: string) => readFileSync(path(file), 'utf8').includes('vi.mock(');
+
+/**
+ * Starting processes is much of the suite's time. So Dovecot serves one login after another in the same one, and Node
+ * does not read the machine's extra authorities, which no test server needs.
+ */
+const env = { IMAP_REUSE_PROCESSES: '1', NODE_EXTRA_CA_CERTS: '' };
 
 export default defineConfig({
   // The default leaves out .cts.
@@ -30,9 +39,9 @@ export default defineConfig({
     hookTimeout: 120_000,
     projects: [
       // Loading the library anew would take most files longer than their tests do, so they share their workers.
-      { name: 'quick', include: quick.filter((file) => !mocksModules(file)), isolate: false, unstubEnvs: true },
-      { name: 'quick-isolated', include: quick.filter(mocksModules) },
-      { name: 'exhaustive', include: EXHAUSTIVE },
+      { name: 'quick', include: quick.filter((file) => !mocksModules(file)), isolate: false, unstubEnvs: true, env },
+      { name: 'quick-isolated', include: quick.filter(mocksModules), env },
+      { name: 'exhaustive', include: EXHAUSTIVE, env },
       { name: 'interop', include: ['test/interop/**/*.test.ts'] },
       {
         name: 'package',

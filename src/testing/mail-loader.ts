@@ -2,7 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { ImapFlow } from 'imapflow';
 import { ImapUrlError } from '../errors.js';
 
-/** How the test kit reaches a server to put mail on it. The rest of the library never writes. */
+/** How the test kit reaches a server to put mail on it. */
 export interface LoaderLogin {
   host: string;
   port: number;

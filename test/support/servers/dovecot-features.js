@@ -49,6 +49,7 @@ service imap-urlauth-login {
   chroot =
 }`,
     capabilities: (list) => `imap_capability = ${list.join(' ')}`,
+    reuse: () => 'service imap {\nservice_count = 0\n}',
     noBinary: () => `imap_capability = ${CAPABILITIES_WITHOUT_BINARY}`,
   },
 
@@ -109,7 +110,9 @@ mail_attribute {
 service imap-urlauth-login {
   chroot =
 }`,
+    reuse: () => 'service imap {\nrestart_request_count = unlimited\n}',
     capabilities: (list) => `imap_capability = ${list.join(' ')}`,
+    reuse: () => 'service imap {\nservice_count = 0\n}',
     noBinary: () => 'imap_capability {\n  BINARY = no\n}',
   },
 };

@@ -17,6 +17,7 @@ export async function launchDovecot(sandbox, options) {
       kerberos && feature.gssapi(kerberos),
       urlauth && feature.urlauth(port),
       capabilities ? feature.capabilities(capabilities) : binary === false && feature.noBinary(),
+      process.env.IMAP_REUSE_PROCESSES && feature.reuse(),
       options.config,
     ];
     return parts.filter(Boolean).join('\n');

@@ -14,7 +14,8 @@ test('--json tells of every event, and bare URLs only of new mail unless --kind 
     watch('--kind', 'added', '--kind', 'removed', '--limit', '3'),
   ];
   for (const child of all) await child.shows(/UID=2/);
-  await output(['flag', '--add', 'seen', urls[0]]);
+  // With this flag set already, a look in the middle of the expunge finds no further change.
+  await output(['flag', '--add', 'deleted', urls[0]]);
   await all[0].shows(/changed/);
   await suite.expunge(name, 2);
   await all[0].shows(/removed/);
@@ -29,7 +30,7 @@ test('--json tells of every event, and bare URLs only of new mail unless --kind 
       .map((line) => JSON.parse(line)),
   ).toMatchObject([
     { kind: 'added', url: urls[0], uid: 2 },
-    { kind: 'changed', url: urls[0], flags: ['\\Seen'] },
+    { kind: 'changed', url: urls[0], flags: ['\\Deleted'] },
     { kind: 'removed', url: urls[0] },
     { kind: 'added', url: second },
   ]);

@@ -112,7 +112,6 @@ service imap-urlauth-login {
 }`,
     reuse: () => 'service imap {\nrestart_request_count = unlimited\n}',
     capabilities: (list) => `imap_capability = ${list.join(' ')}`,
-    reuse: () => 'service imap {\nservice_count = 0\n}',
     noBinary: () => 'imap_capability {\n  BINARY = no\n}',
   },
 };

@@ -1,5 +1,4 @@
 import { hasCode } from '../errors.js';
-
 import { type Bodies, chooseBodies, filesOf, isMultipart, isText, leavesOf, typeMayBeLost } from '../mime/bodies.js';
 import { declaredType } from '../mime/lost-type.js';
 import type { Part } from '../mime/part.js';

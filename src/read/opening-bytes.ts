@@ -22,8 +22,8 @@ export function headerEnd(bytes: Buffer): number | undefined {
 }
 
 /**
- * The leaves that lie within the start of a message whose body is `part`. A cut counts only if it has
- * the very size that the server reports, so wherever the server splits broken mail otherwise, the server is asked.
+ * The leaves that lie within the start of a message whose body is `part`. A cut counts only if it has the very size that
+ * the server reports, so wherever the server splits broken mail otherwise, the server is asked.
  */
 export function leavesIn({ bytes, whole }: Start, part: Part, leaves = new Map<Part, Leaf>()): Map<Part, Leaf> {
   const header = bytes.subarray(0, headerEnd(bytes));

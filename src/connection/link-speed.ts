@@ -2,8 +2,8 @@ import { KIB } from '../limits.js';
 
 /** Bytes a millisecond. Servers deflate about as fast as the first, and a link as fast as the second is never worth it. */
 const RATE = { slow: 20_000, fast: 60_000 };
-/** A link with a shorter round trip, in milliseconds, is no narrow one. */
-const LEAST_ROUND_TRIP = 2;
+/** A shorter round trip, in milliseconds, may be no more than a busy server's time to answer. */
+const LEAST_ROUND_TRIP = 5;
 /** A reply with less than this, in bytes or in milliseconds, shows little but the timers on its way. */
 const SAMPLE = { bytes: 4 * KIB, time: 2 };
 /** Slow replies that are evidence enough. A long one counts for more. */

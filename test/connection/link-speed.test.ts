@@ -5,7 +5,7 @@ test.each([
   ['20 Mbit/s', { time: 80 }, true],
   ['100 Mbit/s', { time: 16 }, true],
   ['a gigabit with a long round trip', { time: 1.6 }, false],
-  ['a slow reply over a short round trip', { time: 80, roundTrip: 0.3 }, false],
+  ['a slow reply over a short round trip', { time: 80, roundTrip: 4 }, false],
   ['a slow server', { time: 80, serverTime: 70 }, undefined],
   ['a slow server with a head start', { time: 80, serverTime: 140, headStart: 70 }, undefined],
   ['20 Mbit/s behind a server that is slow to start', { time: 80, serverTime: 70, headStart: 70 }, true],

@@ -18,7 +18,9 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
     const { port, options } = account.server;
     proxy = await startProxy(port);
     onTestFinished(() => proxy.stop());
-    resolver = testResolver({ ...options, connectTo: { [`localhost:${port}`]: `127.0.0.1:${proxy.port}` } });
+    const connectTo = { [`localhost:${port}`]: `127.0.0.1:${proxy.port}` };
+    // The wire has to stay readable.
+    resolver = testResolver({ ...options, connectTo, compress: false });
     [from, to] = [await account.mailbox(numbered('m', 4)), await account.mailbox([])];
     // Positions then differ from UIDs, and one message is another client's to expunge.
     await account.expunge(from, 1);

@@ -38,6 +38,8 @@ export function useServer(options) {
     const via = `127.0.0.1:${suite.proxy.port}`;
     const hosts = [`localhost:${server.port}`, 'minbari.example.org:143', 'psicorp.example.org:143'];
     suite.options = { ...server.options, connectTo: Object.fromEntries(hosts.map((host) => [host, via])) };
+    // The other servers offer COMPRESS, which a busy machine may turn on, and behind which the proxy reads nothing.
+    if (server.kind !== 'dovecot') suite.options.compress = false;
   });
   beforeEach(() => {
     suite.proxy.reset();

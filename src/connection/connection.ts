@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS, MIB } from '../limits.js';
@@ -33,6 +34,13 @@ interface Handshake {
 const MIN_LITERAL_BYTES = MIB;
 
 let loaded: typeof import('./imapflow-client.js') | undefined;
+
+/** Nine letters and digits that cannot be guessed, so that no text which a server echoes can end a command. */
+function randomTag(): string {
+  return randomInt(36 ** 8, 36 ** 9)
+    .toString(36)
+    .toUpperCase();
+}
 
 /** One socket to a server, on which commands are pipelined. Whatever goes wrong below the IMAP level closes it. */
 export class Connection {
@@ -93,12 +101,11 @@ export class Connection {
   /** Sends commands in one write, and gives their tagged statuses, whatever those are. */
   send(commands: readonly { lines: readonly string[]; reader: Reader }[]): Promise<Status[]> {
     if (this.failure) return Promise.reject(this.failure);
-    const client = this.#client as Client;
     if (!this.#pipeline.first) this.link.sent();
     const statuses = commands.map(
       ({ lines: [first, ...rest], reader }) =>
         new Promise<Status>((resolve, reject) => {
-          const tag = client.nextTag();
+          const tag = randomTag();
           this.#pipeline.add({ tag, reader, lines: [`${tag} ${first}`, ...rest], resolve, reject });
         }),
     );

@@ -35,7 +35,6 @@ interface Streamer extends Transform {
 }
 
 interface Internals {
-  tagCounter: number;
   currentRequest: false | { tag: string };
   streamer: Streamer;
   run(command: string): Promise<unknown>;
@@ -56,7 +55,7 @@ export interface ClientEvents {
 
 const Base = ImapFlow as unknown as new (options: ImapFlowOptions) => ImapFlow & Internals;
 
-/** imapflow on an open socket, cut down to framing replies, tagging commands, and STARTTLS. */
+/** imapflow on an open socket, cut down to framing replies and STARTTLS. */
 export class Client extends Base {
   readonly inflation: Inflation;
 
@@ -97,11 +96,6 @@ export class Client extends Base {
 
   set maxLiteralBytes(bytes: number) {
     this.streamer.maxLiteralSize = bytes;
-  }
-
-  /** A tag for a command that imapflow, which would send one at a time, is not to know of. */
-  nextTag(): string {
-    return (++this.tagCounter).toString(16).toUpperCase();
   }
 
   /** Sends STARTTLS and shakes hands. imapflow fails if anything was injected after the server's OK. */

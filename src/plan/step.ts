@@ -65,9 +65,10 @@ export function step(command: string, words: Word[] = [], state?: ConnectionStat
 
 /**
  * A server that rejects a line before a non-synchronizing literal may read the literal as a new command. So a literal
- * goes unasked only if `line`, which it starts, could not be one: a tag, a space and a command's name.
+ * goes unasked only if `line`, which it starts, could not be one (a tag, a space and a command's name), and could not
+ * announce a literal of its own.
  */
 function needsNoContinuation(state: ConnectionState, literal: string, line: string): boolean {
   const offered = offers(state, 'LITERAL+') || (offers(state, 'LITERAL-') && literal.length <= LITERAL_MINUS_BYTES);
-  return offered && !/[\r\n]|\s[!-~]+(?:\s|$)/.test(line);
+  return offered && !/[\r\n]|\s[!-~]+(?:\s|$)|\}$/.test(line);
 }

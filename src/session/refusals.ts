@@ -1,14 +1,30 @@
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Step } from '../plan/step.js';
+import { decodeMailboxName } from '../url/mailbox-name.js';
+import { bytesToText, textToBytes } from '../url/utf8.js';
 import type { Status } from '../wire/lines.js';
 
 /**
- * Whether the server's words have a phrase, unless they may just echo it from a command, which a URL controls. A step's
- * text hides its secrets, so `words` must be without them too.
+ * Whether the server's words have a phrase that is no echo of a command, whose text a URL controls. A step's text hides
+ * its secrets, so `words` must be without them too.
  */
 export function says(words: string, sent: readonly Step[], phrase: RegExp): boolean {
-  return phrase.test(words) && !sent.some(({ text }) => phrase.test(unescape(text)));
+  const matches = words.match(new RegExp(phrase, `${phrase.flags}g`));
+  if (!matches) return false;
+  // A server may echo a URL without its percent-encoding, and a mailbox's name without its modified UTF-7.
+  const echoes = sent
+    .flatMap(({ text }) => [text, decodeMailboxName(text), bytesToText(unescape(textToBytes(text)))])
+    .map(letters);
+  return matches.map(letters).some((match) => !echoes.some((echo) => echo.includes(match)));
+}
+
+/** What is left of a text whatever an echo does to its case, its spaces, its quoting and its control characters. */
+function letters(text: string): string {
+  return text
+    .normalize('NFKD')
+    .toUpperCase()
+    .replace(/[^A-Z0-9]/g, '');
 }
 
 export function referralIn(status: Status): string | undefined {

@@ -34,7 +34,10 @@ const KEYS: Record<keyof SearchQuery, Write> = {
   smaller: taking(searchNumber),
   uid: taking(searchSet),
   seq: searchSet,
-  gmraw: taking(searchString, 'X-GM-RAW'),
+  gmraw: taking((value, key) => {
+    if (typeof value === 'string' && /[\r\n]/.test(value)) refuseKey(key, 'must have no line break');
+    return searchString(value, key);
+  }, 'X-GM-RAW'),
   header: (fields, key) =>
     entriesOf(fields, key).map(([name, value]) => {
       // RFC 5322 section 2.2.

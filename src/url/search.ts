@@ -14,9 +14,22 @@ const ATOM = /[^\0- \x7f(){"]+/y;
 const QUOTED = /"((?:[^\0\r\n"\\]|\\["\\])*)"/y;
 const LITERAL = /\{(\d+)(\+?)\}\r\n/y;
 
+/** What the keys of RFC 3501 and of common extensions take: `t` is text to look for, `n` a number, and `a` anything. */
+const ARGUMENTS: [keys: RegExp, kinds: string][] = [
+  [
+    /^(?:ALL|NEW|OLD|RECENT|(?:UN)?(?:ANSWERED|DELETED|DRAFT|FLAGGED|SEEN)|NOT|OR|FUZZY|SAVEDATESUPPORTED|[\d*:,$]+)$/i,
+    '',
+  ],
+  [/^(?:BCC|BODY|CC|FROM|SUBJECT|TEXT|TO)$/i, 't'],
+  [/^HEADER$/i, 'at'],
+  [/^(?:CHARSET|(?:SENT|SAVED)?(?:BEFORE|ON|SINCE)|(?:UN)?KEYWORD|LARGER|SMALLER|UID|OLDER|YOUNGER)$/i, 'a'],
+  [/^MODSEQ$/i, 'n'],
+  [/^(?:EMAILID|THREADID|FILTER|X-GM-(?:RAW|LABELS|MSGID|THRID))$/i, 'a'],
+];
+
 /**
- * Reads a search-program (RFC 4466 section 2.6.1) from a byte string. Only its form is checked, not its keys, so a
- * server's own keys pass, and nothing in it can end the command.
+ * Reads a search-program (RFC 4466 section 2.6.1) from a byte string. A server's own keys pass, and
+ * nothing in it can end the command.
  */
 export function parseSearch(bytes: string, strict: boolean, reject: Reject): SearchToken[] {
   const tokens: SearchToken[] = [];
@@ -56,7 +69,32 @@ export function parseSearch(bytes: string, strict: boolean, reject: Reject): Sea
   if (depth > 0) reject('the search leaves a parenthesis open; close it with ")"');
   if (tokens.length <= (startsWith(tokens, 'CHARSET') ? 2 : 0)) reject('the search has no key; add one, such as ALL');
   if (startsWith(tokens, 'RETURN')) reject('RETURN options are not part of a search program; remove them');
+  checkLineBreaks(tokens, reject);
   return tokens;
+}
+
+/**
+ * A server's refusal may echo a key or an argument as it is, and a line break in the echo would let the URL write lines
+ * of the reply. The text that a standard key looks for is never refused, so only that may hold one.
+ */
+function checkLineBreaks(tokens: SearchToken[], reject: Reject): void {
+  /** The arguments that the last key still takes. Undefined where keys can no longer be told from arguments. */
+  let due: string | undefined = '';
+  const outer: (string | undefined)[] = [];
+  for (const { type, value } of tokens) {
+    if (/[\r\n]/.test(value) && due !== 't') {
+      const fix = due === undefined ? "remove it, or put the server's own keys in parentheses" : 'remove it';
+      reject(`a search can hold a line break only in the text of a standard key such as BODY; ${fix}`);
+    }
+    if (type === 'parenthesis' && value === ')') due = outer.pop();
+    else if (type === 'parenthesis') outer.push((due = due === '' ? due : undefined));
+    else if (due === '') due = argumentsOf(type, value);
+    else due = due === 'n' && !/^\d+$/.test(value) ? undefined : due?.slice(1);
+  }
+}
+
+function argumentsOf(type: SearchToken['type'], key: string): string | undefined {
+  return type === 'atom' ? ARGUMENTS.find(([keys]) => keys.test(key))?.[1] : undefined;
 }
 
 export function startsWith(tokens: SearchToken[], word: string): boolean {

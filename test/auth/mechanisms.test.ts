@@ -83,7 +83,7 @@ describe('in cleartext on loopback', () => {
     });
 
     test('for an OK without one', async () => {
-      suite.proxy.tamper = (chunk, { client }) => client.write(isProof(chunk) ? '1 OK Trust me\r\n' : chunk);
+      suite.proxy.tamper = (chunk, { client, tag }) => client.write(isProof(chunk) ? `${tag} OK Trust me\r\n` : chunk);
       await failure(resolveAs(`alice;AUTH=${name}`), 'AUTH_FAILED', /gave no proof/);
       expect(suite.proxy.wire()).not.toContain('EXAMINE');
     });

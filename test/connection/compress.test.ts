@@ -66,11 +66,14 @@ describe('on a scripted server', () => {
   }
   const withOk =
     (bytes) =>
-    ({ socket }) =>
-      void socket.write(Buffer.concat([Buffer.from('4 OK Deflating\r\n'), bytes]));
+    ({ socket, tags }) =>
+      void socket.write(Buffer.concat([Buffer.from(`${tags.at(-1)} OK Deflating\r\n`), bytes(tags.at(-2))]));
 
   test('what follows the OK in the same packet is inflated', async () => {
-    const { resolve } = await server(withOk(deflated('* 1 FETCH (UID 5 BODY[] {5}\r\nHello)\r\n3 OK Done\r\n')), false);
+    const { resolve } = await server(
+      withOk((tag) => deflated(`* 1 FETCH (UID 5 BODY[] {5}\r\nHello)\r\n${tag} OK Done\r\n`)),
+      false,
+    );
     expect(String(await resolve('/INBOX/;UID=5'))).toBe('Hello');
   });
 
@@ -95,7 +98,7 @@ describe('on a scripted server', () => {
       /cannot be inflated/,
     ],
   ])('%s is an error', async (_, bytes, code, reason) => {
-    const { resolve } = await server(withOk(bytes()), false);
+    const { resolve } = await server(withOk(bytes), false);
     await failure(resolve('/INBOX/;UID=5', { maxBytes: 1000 }), code, reason);
   });
 });

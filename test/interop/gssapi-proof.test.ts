@@ -5,7 +5,8 @@ import { useServer } from '../support/suite.js';
 const suite = useServer({ kind: 'dovecot', mechanisms: ['PLAIN', 'GSSAPI'] });
 
 test('a GSSAPI login fails if the server says OK without its proof', async () => {
-  suite.proxy.tamper = (chunk, { client }) => client.write(String(chunk).startsWith('+') ? '1 OK Trust me\r\n' : chunk);
+  suite.proxy.tamper = (chunk, { client, tag }) =>
+    client.write(String(chunk).startsWith('+') ? `${tag} OK Trust me\r\n` : chunk);
   const credentials = { host: 'minbari.example.org', user: 'lennier', mechanisms: ['GSSAPI'] };
   // The Kerberos library reads its environment natively, so the login runs in a process of its own.
   const input = `

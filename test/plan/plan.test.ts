@@ -148,7 +148,7 @@ test.each([
 test.each(['{15+}%0D%0AX DELETE Drafts', '{1+}%0D%0AX DELETE Drafts', '{8+}%0D%0A%0D%0AX NOOP'])(
   'a literal that could be read as a command waits for the server: %s',
   (literal) => {
-    expect(last(`${U}/a?BOGUS ${literal}`, 'LITERAL+')).toMatch(/^UID SEARCH BOGUS \{\d+\}\r\n/);
+    expect(last(`${U}/a?BODY ${literal}`, 'LITERAL+')).toMatch(/^UID SEARCH BODY \{\d+\}\r\n/);
   },
 );
 

@@ -77,11 +77,11 @@ describe.each([
 ])('a server that %s what comes while it is still opening one', (_, early) => {
   test('is waited for from then on', async () => {
     let opening = false;
-    const server = await scripted((line, { socket }) => {
+    const server = await scripted((line, { socket, tags }) => {
       if (opening) return early;
       if (line.startsWith('EXAMINE')) {
         opening = true;
-        const tag = server.commands.length.toString(16).toUpperCase();
+        const tag = tags.at(-1);
         setTimeout(() => {
           opening = false;
           socket.write(`* 1 EXISTS\r\n* OK [UIDVALIDITY 7] Valid\r\n${tag} OK Opened\r\n`);
@@ -107,11 +107,11 @@ test('a fetch that is "not in this state" behind a good opening is sent again', 
 
 test("a fetch that ends after the next mailbox's opening is not given that mailbox's bytes", async () => {
   let [mailbox, late] = [];
-  const server = await scripted((line) => {
+  const server = await scripted((line, { tags }) => {
     if (line.startsWith('EXAMINE')) mailbox = line.slice(8);
     if (line.includes('SEARCH')) return ['* SEARCH 5', '$ OK'];
     if (!line.includes('FETCH')) return undefined;
-    if (server.commands.length === 3) return (late = ['3 OK Fetched']).slice(1);
+    if (server.commands.length === 3) return (late = [`${tags.at(-1)} OK Fetched`]).slice(1);
     return [...bodyReply(5, mailbox), ...(late?.splice(0) ?? [])];
   });
   expect((await Promise.all(['a', 'b'].map((name) => server.resolve(`/${name}/;UID=5`)))).join()).toBe('a,b');

@@ -23,8 +23,9 @@ export async function listen(onConnection, port = 0) {
 
 /**
  * A proxy to a server on loopback that records what clients send. `proxy.tamper(chunk, link)`, if set, takes over
- * the passing on of the server's bytes; `link` is `{ client, upstream, index, received }`, where `received` counts
- * the server's earlier bytes. `proxy.intercept(chunk, link)`, which may be async, does the same for the client's bytes.
+ * the passing on of the server's bytes; `link` is `{ client, upstream, index, received, tag }`, where `received` counts
+ * the server's earlier bytes, and `tag` is that of the command that began the client's last write.
+ * `proxy.intercept(chunk, link)`, which may be async, does the same for the client's bytes.
  */
 export async function startProxy(targetPort, { record = true } = {}) {
   let wires = [];
@@ -36,6 +37,7 @@ export async function startProxy(targetPort, { record = true } = {}) {
     proxy.mostOpen = Math.max(proxy.mostOpen, links.size);
     client.on('data', (chunk) => {
       if (record) wires.push(chunk.toString('latin1'));
+      link.tag = /^[0-9A-Z]{9}(?= )/.exec(chunk.toString('latin1', 0, 10))?.[0] ?? link.tag;
       if (link.answered) proxy.roundTrips++;
       link.answered = false;
       if (proxy.intercept) inTurn(proxy.intercept, chunk, link);
@@ -65,7 +67,7 @@ export async function startProxy(targetPort, { record = true } = {}) {
     /** All that clients sent, as a byte string. */
     wire: () => wires.join(''),
     /** The commands without their tags, and without LOGOUT. */
-    commands: () => [...wires.join('').matchAll(/^[0-9A-F]{1,6} (?!LOGOUT)(.*)\r$/gm)].map((match) => match[1]),
+    commands: () => [...wires.join('').matchAll(/^(?:[0-9A-Z]{9}|1) (?!LOGOUT)(.*)\r$/gm)].map((match) => match[1]),
     reset() {
       wires = [];
       Object.assign(proxy, { connections: 0, mostOpen: links.size, roundTrips: 0, bytes: 0 });

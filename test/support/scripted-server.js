@@ -14,7 +14,8 @@ const USUAL = {
 /**
  * A server for replies that real ones will not give. `answer(line, peer)` gets each line without its tag, and gives
  * the lines to send, in which a leading "$" is the tag. Giving nothing leaves a login, CAPABILITY, EXAMINE or NOOP to the usual reply.
- * `peer` is `{ socket, index, send }`. `greeting` is a line, or a function of `peer`.
+ * `peer` is `{ socket, index, send, tags }`, with the tag of each line so far.
+ * `greeting` is a line, or a function of `peer`.
  */
 export async function scriptedServer(answer, greeting = GREETING) {
   const commands = [];
@@ -23,15 +24,16 @@ export async function scriptedServer(answer, greeting = GREETING) {
     let buffered = '';
     let refusedMailbox = false;
     const send = (...lines) => socket.write(lines.map((line) => `${line.replace(/^\$/, tag)}\r\n`).join(''), 'latin1');
-    const peer = { socket, index: server.connections++, send };
+    const peer = { socket, index: server.connections++, send, tags: [] };
     socket.on('data', (chunk) => {
       const lines = (buffered + chunk.toString('latin1')).split('\r\n');
       buffered = lines.pop();
       for (const line of lines) {
-        const [, newTag = tag, command = line] = /^([0-9A-F]{1,4}) ([A-Z].*)$/s.exec(line) ?? [];
+        const [, newTag = tag, command = line] = /^([0-9A-Z]{9}|1) ([A-Z].*)$/s.exec(line) ?? [];
         tag = newTag;
         if (command === 'LOGOUT') continue;
         commands.push(command);
+        peer.tags.push(tag);
         const usual =
           refusedMailbox && command.startsWith('UID') ? ['$ BAD No mailbox is open'] : USUAL[command.split(' ')[0]];
         const reply = answer(command, peer) ?? usual ?? [];

@@ -51,7 +51,9 @@ export async function runAppends(session: Session, group: readonly AppendJob[]):
 
   if (isJoined && unsettled(group).length > 1) await session.send([commandFor(session, mark, unsettled(group))]);
   const commands = unsettled(group).map((job) => commandFor(session, mark, [job]));
-  if (commands.length > 0) await session.send(commands);
+  const answers = commands.length > 0 ? await session.send(commands) : [];
+  // Dovecot skips the line that follows an APPEND whose syntax it has refused.
+  if (answers.some(({ result }) => result === 'BAD')) session.close('the server has refused the syntax of an APPEND');
 }
 
 function commandFor(session: Session, mark: Mark, jobs: AppendJob[]): Command {

@@ -8,7 +8,7 @@ import { Message } from '../download/message.js';
 import { resolve } from '../download/resolve.js';
 import { invalidOption } from '../errors.js';
 import { MAX_NUMBER, MIB } from '../limits.js';
-import type { Piece } from '../plan/change.js';
+import { hasUnusualOptions, type Piece } from '../plan/change.js';
 import { WHOLE } from '../plan/fetch.js';
 import { serialize } from '../url/serialize.js';
 import type { ImapMailboxUrl, ImapMessageUrl, ImapUrlInput } from '../url/types.js';
@@ -56,7 +56,7 @@ export async function append(
 
 export function storeIn(target: Target<ImapMailboxUrl>, item: Append): Promise<Stored | undefined> {
   const [only] = item.pieces;
-  const isSmall = item.pieces.length === 1 && Buffer.isBuffer(only);
+  const isSmall = item.pieces.length === 1 && Buffer.isBuffer(only) && !hasUnusualOptions(item);
   const weight = isSmall ? Math.max(1 / GROUP.messages, only.length / GROUP.bytes) : 1;
   const kind = isSmall ? 'append' : undefined;
   return runChange(target, item, (mailbox) => ({

@@ -10,6 +10,7 @@ import { hasCode, ImapUrlError } from '../errors.js';
 import type { Part } from '../mime/part.js';
 import { isEncoded } from '../mime/transfer-decoding.js';
 import { WHOLE } from '../plan/fetch.js';
+import { isStandardFlag } from '../plan/flags.js';
 import type { Session } from '../session/session.js';
 import type { ImapMailboxUrl } from '../url/types.js';
 import { storeIn } from './append.js';
@@ -41,7 +42,7 @@ export async function transferBetween(
   const details = { flags: flags.filter(isFlag), requiredFlags: [], date: [new Date(date)].find(isArrivalTime) };
   const { stored, mark } = await allowance.within(size, from.settings.signal, async () => {
     const item: Append = { ...details, ...heldContent(await exactBytes(from, size)) };
-    const stored = await storeIn(to, item).catch((error: unknown) => {
+    const stored = await storeCopy(to, item).catch((error: unknown) => {
       if (!isMove || !hasCode(error, 'OUTCOME_UNKNOWN')) throw error;
       const [source, destination] = [from, to].map(({ url }) => JSON.stringify(url.mailbox));
       const doubt = `The message is still in ${source}, and may be in both mailboxes, since ${destination} may have stored it`;
@@ -59,6 +60,15 @@ export async function transferBetween(
     if (error.code !== 'MESSAGE_NOT_FOUND') throw unknown(inBoth(from.url.mailbox, to.url.mailbox), error);
   }
   return stored;
+}
+
+/** A copy does without the flags of the source's own, such as `\Forwarded`, if the destination refuses it with them. */
+function storeCopy(to: Target<ImapMailboxUrl>, item: Append): Promise<Stored | undefined> {
+  return storeIn(to, item).catch((error: unknown) => {
+    if (!hasCode(error, 'SERVER_REFUSED') || item.flags.every(isStandardFlag)) throw error;
+    item.flags = item.flags.filter(isStandardFlag);
+    return storeIn(to, item);
+  });
 }
 
 /** Gives what the copy is to keep, and fails a move that could not be finished. */

@@ -1,12 +1,12 @@
 /** Changing flags is safe to repeat, so a later try simply starts anew. */
 
 import { ImapUrlError } from '../errors.js';
-import { DELETED, planStore } from '../plan/change.js';
+import { planStore } from '../plan/change.js';
+import { DELETED, hasFlag } from '../plan/flags.js';
 import { FetchReply } from '../session/fetch.js';
 import type { Session } from '../session/session.js';
 import { type ChangeJob, fail, unsettled } from './attempt.js';
 import { refused } from './destination.js';
-import { hasFlag } from './options.js';
 import { FLAGS, leave, type MessageChange, Source, uidOf } from './source.js';
 
 export interface FlagChange extends MessageChange {

@@ -1,11 +1,12 @@
 import type { Target } from '../call/target.js';
 import { invalidOption } from '../errors.js';
+import { hasFlag } from '../plan/flags.js';
 import type { ImapUrlInput } from '../url/types.js';
 import { runChange, type Stored } from './attempt.js';
 import { transferBetween } from './between-accounts.js';
 import { deleteMessage } from './delete.js';
 import { type FlagChange, runFlags } from './flag-batch.js';
-import { flagList, type FlagOptions, hasFlag } from './options.js';
+import { flagList, type FlagOptions } from './options.js';
 import { messageWork } from './source.js';
 import { runTransfers, type Transfer } from './transfer-batch.js';
 import { Allowance, Order } from './turns.js';

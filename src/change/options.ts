@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { invalidOption } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
+import { hasFlag, SYSTEM_FLAGS } from '../plan/flags.js';
 import type { ImapUrlInput } from '../url/types.js';
 
 /** The options of `flagImapUrl`. */
@@ -32,17 +33,12 @@ export type MessageInput =
   string | Uint8Array | AsyncIterable<Uint8Array | string> | readonly (string | Uint8Array | { url: ImapUrlInput })[];
 
 const MAX_FLAGS = 100;
-const SYSTEM_FLAGS = ['\\Seen', '\\Answered', '\\Flagged', '\\Deleted', '\\Draft'];
 
 /** An atom, perhaps after a backslash (RFC 3501 section 9). `\Recent` is the server's to set. */
 export function isFlag(flag: unknown): flag is string {
   return (
     typeof flag === 'string' && /^\\?[^\0- \x7f-\uffff(){%*"\\\]]{1,255}$/.test(flag) && !hasFlag([flag], '\\Recent')
   );
-}
-
-export function hasFlag(flags: readonly string[], flag: string): boolean {
-  return flags.some((each) => each.toLowerCase() === flag.toLowerCase());
 }
 
 export function flagList(name: string, flags: unknown = []): string[] {

@@ -1,7 +1,7 @@
 /** Under an ACL, APPEND says OK and leaves out the flags that the login may not set (RFC 4314 section 4). */
 
 import type { Reader } from '../connection/pipeline.js';
-import { DELETED } from '../plan/change.js';
+import { DELETED } from '../plan/flags.js';
 import type { Data, Status } from '../wire/lines.js';
 import { textOf } from '../wire/tokens.js';
 

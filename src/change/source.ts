@@ -3,8 +3,9 @@
 import type { Target } from '../call/target.js';
 import { ImapUrlError } from '../errors.js';
 import { readFlags } from '../mime/summary.js';
-import { DELETED, planRemove, planStore } from '../plan/change.js';
+import { planRemove, planStore } from '../plan/change.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
+import { DELETED, hasFlag } from '../plan/flags.js';
 import { offers, type Selection } from '../plan/state.js';
 import type { Change } from '../pool/job.js';
 import { messageNotFound, withheld } from '../session/absence.js';
@@ -15,7 +16,6 @@ import type { Command, Session } from '../session/session.js';
 import type { Status } from '../wire/lines.js';
 import { type ChangeJob, fail, type Progress, unsettled } from './attempt.js';
 import { refused } from './destination.js';
-import { hasFlag } from './options.js';
 
 export interface MessageChange extends Progress {
   uid: number;
@@ -201,7 +201,7 @@ export class Source<Job extends AnyJob> {
     const { connection, state } = this.session;
     const [one, other] = connection.outlet.together(() => {
       const started = first();
-      return [started, state.waitsForOpening ? started.then(second) : second()] as const;
+      return [started, state.quirks.has('overtakesOpening') ? started.then(second) : second()] as const;
     });
     await Promise.allSettled([one, other]);
     return [await one, await other];

@@ -1,6 +1,7 @@
 /** Copies and moves within an account. COPY and MOVE go out once; a try after that only looks, and finishes. */
 
-import { DELETED, planTransfer } from '../plan/change.js';
+import { planTransfer } from '../plan/change.js';
+import { DELETED } from '../plan/flags.js';
 import type { Step } from '../plan/step.js';
 import type { Row } from '../session/fetch.js';
 import { staleUrl } from '../session/selection.js';

@@ -2,11 +2,10 @@
 
 import { LIMITS } from '../limits.js';
 import { uidSets } from './fetch.js';
+import { DELETED, isStandardFlag } from './flags.js';
 import { mailboxWord } from './mailbox.js';
 import { type ConnectionState, offers } from './state.js';
 import { quote, type Step, step, type Word } from './step.js';
-
-export const DELETED = '\\Deleted';
 
 /** A command for some messages. */
 export interface SetStep {
@@ -25,12 +24,20 @@ export interface NewMessage {
 
 const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 const VERBS = [
-  ...['APPEND|AUTHENTICATE|CAPABILITY|CHECK|CLOSE|COMPRESS|COPY|CREATE|DELETE(?:ACL)?|ENABLE|EXAMINE|EXPUNGE|FETCH'],
-  ...['GENURLAUTH|ID|IDLE|LIST|LOGIN|LOGOUT|LSUB|MOVE|NAMESPACE|NOOP|NOTIFY|RENAME|REPLACE|RESETKEY|SEARCH|SELECT'],
-  ...['STARTTLS|STATUS|STORE|(?:UN)?SUBSCRIBE|UID|UNAUTHENTICATE|UNSELECT|URLFETCH'],
-  ...['[GS]ET(?:ACL|QUOTA|METADATA|ANNOTATION)|X-?[A-Z]{3,20}'],
+  ...[
+    'ACL|APPEND|AUTHENTICATE|CAPABILITY|CHECK|CLOSE|COMPRESS|COPY|CREATE|DELETE(?:ACL)?|ENABLE|EXAMINE|EXPUNGE|FETCH',
+  ],
+  ...[
+    'GENURLAUTH|ID|IDLE|LIST|LOGIN|LOGOUT|LSUB|MOVE|NAMESPACE|NOOP|NOTIFY|RECONSTRUCT|RENAME|REPLACE|RESETKEY|SEARCH',
+  ],
+  ...['SELECT|STARTTLS|STATUS|STORE|(?:UN)?SUBSCRIBE|UID|UNAUTHENTICATE|UNDUMP|UNSELECT|URLFETCH'],
+  ...['[GS]ET(?:ACL|QUOTA|METADATA|ANNOTATION)|LOCAL(?:APPEND|CREATE|DELETE)|SYNC[A-Z]{3,7}|X-?[A-Z]{3,20}'],
 ];
-const READS_AS_COMMAND = new RegExp(`^[ \\t]*\\S{1,200}[ \\t]+(?:${VERBS.join('|')})(?!\\S)`, 'im');
+/** A line with a tag of any length and a command's name, or one that ends as a literal's count does. */
+const READS_AS_COMMAND = new RegExp(
+  `^[ \\t]*[^ \\t\\r\\n]+[ \\t]+"?(?:${VERBS.join('|')})(?![^\\0- "({])|\\{\\d+\\+?\\}$`,
+  'im',
+);
 
 function bySets(uids: Iterable<number>, make: (set: string) => Step): SetStep[] {
   const room = Math.max(100, LIMITS.commandLineBytes - 12 - make('').text.length);
@@ -57,13 +64,24 @@ export function planTransfer(
   return bySets(uids, (set) => step(`UID ${verb}`, [set, mailboxWord(state, mailbox)], state));
 }
 
-/** Several messages need MULTIAPPEND (RFC 3502), and any piece but a message's only one CATENATE. */
+/** Whether a server may refuse the words before a message as bad syntax. Its date may be past what 32 bits hold. */
+export function hasUnusualOptions({ flags, date }: NewMessage): boolean {
+  const seconds = Number(date ?? 0) / 1000;
+  return !flags.every(isStandardFlag) || seconds < 0 || seconds >= 2 ** 31;
+}
+
+/**
+ * Several messages need MULTIAPPEND (RFC 3502), and any piece but a message's only one CATENATE.
+ *
+ * A server that refuses the words before a literal may read the literal as commands. So a literal goes unasked only if
+ * there is nothing unusual in those words, and if none of its own lines could be a command.
+ */
 export function planAppend(state: ConnectionState, mailbox: string, messages: readonly NewMessage[]): Step {
+  const mayGoUnasked = offers(state, 'LITERAL+') && !messages.some(hasUnusualOptions);
   const literal = (piece: Buffer): Word => {
     const bytes = piece.toString('latin1');
-    // As for any literal, a server that rejects the line before it might run what it holds.
-    const isHarmless = offers(state, 'LITERAL+') && !READS_AS_COMMAND.test(bytes);
-    return { bytes, literal: true, goesUnasked: isHarmless, shown: `{${bytes.length}}` };
+    const goesUnasked = mayGoUnasked && !READS_AS_COMMAND.test(bytes);
+    return { bytes, literal: true, goesUnasked, shown: `{${bytes.length}}` };
   };
   const wordsOf = (piece: Piece): Word[] =>
     typeof piece === 'number'

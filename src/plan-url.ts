@@ -30,7 +30,13 @@ export function planImapUrl(input: ImapUrlInput, options?: PlanOptions): PlanSte
   const access = plannedAccess(url, settings, options?.credentials !== undefined);
   const loopback = staysOnMachine(access.dial.host, access.proxy);
   const capabilities = capabilitiesOf(options?.capabilities ?? assumedCapabilities(access, loopback));
-  const state: ConnectionState = { capabilities, encrypted: url.secure, loopback, authenticated: false };
+  const state: ConnectionState = {
+    capabilities,
+    encrypted: url.secure,
+    loopback,
+    authenticated: false,
+    quirks: new Set(),
+  };
 
   const steps: Step[] = [];
   while (!state.authenticated) {

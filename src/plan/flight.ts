@@ -45,7 +45,7 @@ export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work
   const { mailbox, since, isPinned, isDeep } = need;
   const open = state.selection?.mailbox === mailbox && !state.openings ? state.selection : undefined;
   const cost = open && costOf(state);
-  const opensAlways = open && state.costs && !state.waitsForOpening && !cost && !isDeep;
+  const opensAlways = open && state.costs && !state.quirks.has('overtakesOpening') && !cost && !isDeep;
   if (open && !opensAlways && open.openedAt >= since) return { steps: [...steps] };
   if (open && isPinned && cost === 'costly' && !state.hasNotified) {
     if (open.checkedAt >= since) return { steps: [...steps] };
@@ -54,6 +54,6 @@ export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work
   }
   const opening = planSelect(state, mailbox, need.purpose);
   // Positions behind an opening are those of the mailbox as it was opened, which the caller compares with what it knew.
-  const defersWork = state.waitsForOpening || (usesPositions && !(open && state.costs));
+  const defersWork = state.quirks.has('overtakesOpening') || (usesPositions && !(open && state.costs));
   return defersWork ? { opening, steps: [opening], defersWork } : { opening, steps: [opening, ...steps] };
 }

@@ -101,7 +101,8 @@ function planAnonymousLogin(state: ConnectionState, { host, mechanism, anonymous
 }
 
 function authenticate(state: ConnectionState, mechanism: SaslMechanism, shown: string): Step {
-  const initialResponse = !mechanism.serverFirst && offers(state, 'SASL-IR') && !state.refusesInitialResponse;
+  const initialResponse =
+    !mechanism.serverFirst && offers(state, 'SASL-IR') && !state.quirks.has('refusesInitialResponse');
   const { command, text, lines } = step('AUTHENTICATE', [mechanism.name.toUpperCase()]);
   return { command, text: initialResponse ? `${text} ${shown}` : text, lines, sasl: { mechanism, initialResponse } };
 }

@@ -10,7 +10,7 @@ export function planSelect(state: ConnectionState, mailbox: string, purpose?: Pu
     mailboxWord(state, mailbox),
     ...(purpose === 'track' && offers(state, 'CONDSTORE') ? ['(CONDSTORE)'] : []),
   ];
-  return step(state.refusesExamine || purpose === 'change' ? 'SELECT' : 'EXAMINE', words, state);
+  return step(state.quirks.has('refusesExamine') || purpose === 'change' ? 'SELECT' : 'EXAMINE', words, state);
 }
 
 /** Leaves the open mailbox. CLOSE would expunge it, and an opening that fails does the job too (RFC 3691 section 1). */

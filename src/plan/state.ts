@@ -1,3 +1,5 @@
+import type { Quirk } from './quirks.js';
+
 /** The mailbox that a connection has open. */
 export interface Selection {
   mailbox: string;
@@ -52,16 +54,10 @@ export interface ConnectionState {
   loopback: boolean;
   loginSent?: boolean;
   authenticated: boolean;
-  refusesInitialResponse?: boolean;
-  refusesExamine?: boolean;
-  /** Whether the server runs a command before the opening in front of it has ended. */
-  waitsForOpening?: boolean;
+  /** Shared by all of the account's connections. */
+  readonly quirks: Set<Quirk>;
   /** Whether NOTIFY was sent, after which the server no longer tells what happens in the open mailbox. */
   hasNotified?: boolean;
-  /** Whether NOTIFY takes mailbox names in UTF-8, as Dovecot's does. */
-  notifiesInUtf8?: boolean;
-  /** Whether it has neither NOTIFY nor IDLE, or has refused the one that it lists. */
-  isMute?: boolean;
   hasTriedCompress?: boolean;
   /** Whether ID was sent. */
   identified?: boolean;

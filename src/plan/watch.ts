@@ -5,7 +5,9 @@ import { astring, type Step, step } from './step.js';
 
 /** RFC 5465. Without CONDSTORE, a server tells of no flag but \Seen. */
 export function planNotify(state: ConnectionState, mailboxes: readonly string[]): Step[] {
-  const names = mailboxes.map((mailbox) => (state.notifiesInUtf8 ? astring(mailbox) : mailboxWord(state, mailbox)));
+  const names = mailboxes.map((mailbox) =>
+    state.quirks.has('notifiesInUtf8') ? astring(mailbox) : mailboxWord(state, mailbox),
+  );
   const events = '(MessageNew MessageExpunge FlagChange MailboxName)';
   const notify = step('NOTIFY', ['SET STATUS', '(', 'mailboxes', '(', ...names, ')', events, ')'], state);
   const enables = !state.hasNotified && offers(state, 'CONDSTORE') && offers(state, 'ENABLE');

@@ -1,4 +1,5 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
+import type { Quirk } from '../plan/quirks.js';
 import { Alarm } from '../waiting.js';
 import { Admission } from './admission.js';
 import { Batch } from './batch.js';
@@ -31,6 +32,7 @@ export interface AccountOwner {
 export class Account implements QueueOwner {
   readonly queues = new Map<string, JobQueue>();
   readonly health: Health;
+  readonly #quirks = new Set<Quirk>();
   readonly #admission: Admission;
   readonly #connections = new Set<PooledConnection>();
   /** The queues that have jobs, least recently served first. */
@@ -118,7 +120,7 @@ export class Account implements QueueOwner {
 
   #serveWaiting(queue: JobQueue, connection: PooledConnection, reused: boolean): void {
     const { state, chore } = connection.session;
-    const sharesNoFlight = queue.mailboxes === 1 || state.waitsForOpening || chore;
+    const sharesNoFlight = queue.mailboxes === 1 || state.quirks.has('overtakesOpening') || chore;
     if (sharesNoFlight) return void this.#serve(queue, connection, queue.take(), reused);
     const idle = [...queue.connections].filter((other) => other === connection || other.idleSince !== undefined);
     const batches = queue.takeFlight(idle.length);
@@ -161,6 +163,7 @@ export class Account implements QueueOwner {
     const [first] = queue.jobs();
     const connection = new PooledConnection(
       queue.route,
+      this.#quirks,
       loggersOf(first ? [first] : []),
       this.pool.limits.idleTimeout,
       () => this.#remove(queue, connection),

@@ -81,7 +81,7 @@ export class Hearing {
     const unheard = new Set(this.wishes.keys());
     for (const connection of this.connections) {
       const { listener, session } = connection;
-      this.#isMute ||= session.state.isMute === true;
+      this.#isMute ||= session.state.quirks.has('neverPushes');
       if (!listener) continue;
       let isWanted = false;
       for (const wish of unheard) {

@@ -1,5 +1,6 @@
 import { LIMITS } from '../limits.js';
 import { costOf } from '../plan/opening-cost.js';
+import type { Quirk } from '../plan/quirks.js';
 import { Listener } from '../session/listener.js';
 import { logIn } from '../session/login.js';
 import { MailboxSession } from '../session/mailbox-session.js';
@@ -35,13 +36,14 @@ export class PooledConnection {
 
   constructor(
     readonly route: Route,
+    quirks: Set<Quirk>,
     loggers: ReadonlySet<Logger>,
     private readonly idleTimeout: number,
     private readonly onLeave: () => void,
     private readonly onListening: () => void,
   ) {
     // One that fails during its login keeps its place until the reason is known, so that nothing dials in the meantime.
-    this.session = new Session(route.access, loggers, () => this.isLoggedIn && this.#leave());
+    this.session = new Session(route.access, quirks, loggers, () => this.isLoggedIn && this.#leave());
   }
 
   get isLoggedIn(): boolean {
@@ -71,9 +73,9 @@ export class PooledConnection {
 
   /** Whether it is working for this visit alone, and more of that could go out behind it now. */
   canPipeline(visit: Visit, work: Fetch): boolean {
-    const { waitsForOpening, openings } = this.session.state;
+    const { quirks, openings } = this.session.state;
     // Behind an opening that is under way it would need one of its own, and so would the next.
-    if (waitsForOpening || (openings && startsDeep(work))) return false;
+    if (quirks.has('overtakesOpening') || (openings && startsDeep(work))) return false;
     const isOwn = ({ jobs: [job, other] }: Batch): boolean =>
       !other && job?.visit === visit && job.work.mailbox === work.mailbox;
     return [...this.batches].some(isOwn) && !this.isExpired;

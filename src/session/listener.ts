@@ -72,6 +72,7 @@ export class Listener {
     const { session } = this;
     const { state } = session;
     const reader: Reader = { barrier: true, untagged: (line) => this.#hear(line, true) };
+    const isInUtf8 = state.quirks.has('notifiesInUtf8');
     const commands = [
       ...session.leaving(),
       ...planNotify(state, [...this.heard.keys()]).map((step) => ({ step, reader })),
@@ -83,8 +84,8 @@ export class Listener {
       (statuses) => {
         if (statuses.at(-1)?.result !== 'OK') return this.#fail(true);
         const isMisspelt = [...this.heard].some(([name, { start }]) => !start && spellingOf(state, name) !== name);
-        if (this.#isStopped || !isMisspelt || state.notifiesInUtf8) return;
-        state.notifiesInUtf8 = true;
+        if (this.#isStopped || !isMisspelt || isInUtf8) return;
+        state.quirks.add('notifiesInUtf8');
         // Dovecot goes deaf if one NOTIFY SET takes the place of another.
         void this.#end?.();
         this.#notify();
@@ -149,9 +150,9 @@ export class Listener {
     });
   }
 
-  #fail(isMute = false): void {
+  #fail(neverPushes = false): void {
     if (this.#isStopped) return;
-    this.session.state.isMute ||= isMute;
+    if (neverPushes) this.session.state.quirks.add('neverPushes');
     this.hasFailed = true;
     this.changed();
   }

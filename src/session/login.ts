@@ -57,7 +57,7 @@ async function runLogin(session: Session, step: Step): Promise<void> {
     session.home = referralIn(status);
   } else if (status.result === 'BAD' && step.sasl?.initialResponse && !WRONG_CREDENTIALS.includes(status.code)) {
     // NetEase lists SASL-IR, and does not understand it.
-    state.refusesInitialResponse = true;
+    state.quirks.add('refusesInitialResponse');
   } else {
     throw loginRefused(session, step, status);
   }

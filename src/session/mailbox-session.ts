@@ -72,7 +72,7 @@ export class MailboxSession {
     const { state } = this.session;
     const { mailbox } = this.need;
     for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
-      if (state.waitsForOpening && this.need.inCompany) throw NEEDS_OWN_TURN;
+      if (state.quirks.has('overtakesOpening') && this.need.inCompany) throw NEEDS_OWN_TURN;
       this.#dropIfOutdated();
       const query = make(state.selection?.mailbox === mailbox ? state.selection.exists : 0);
       if (await this.#fly(planFlight(state, this.need, query), query)) return query;
@@ -132,7 +132,10 @@ export class MailboxSession {
     }));
     let wasOvertaken = false;
     // Then it may have been given lines from another mailbox.
-    query.overtaken = () => (wasOvertaken = session.state.waitsForOpening = true);
+    query.overtaken = () => {
+      wasOvertaken = true;
+      session.state.quirks.add('overtakesOpening');
+    };
     this.selection = undefined;
 
     let statuses: Status[];
@@ -151,7 +154,7 @@ export class MailboxSession {
       return false;
     }
     if (wasOvertaken || (opening && this.#cameTooSoon(opening, steps, statuses))) {
-      session.state.waitsForOpening = true;
+      session.state.quirks.add('overtakesOpening');
       return false;
     }
     if (opening) {

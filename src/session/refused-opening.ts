@@ -32,8 +32,8 @@ export async function mendOpening(
   const missing = noMailbox(mailbox);
   const referral = referralIn(status) ?? session.home;
   // SELECT is kept only for as long as it works, since a BAD may have been about the name.
-  const triedSelect = state.refusesExamine;
-  state.refusesExamine = false;
+  const triedSelect = sent.command === 'SELECT';
+  if (triedSelect) state.quirks.delete('refusesExamine');
 
   if (status.code === 'INUSE') {
     const serverText = session.connection.words(status.text);
@@ -68,7 +68,8 @@ export async function mendOpening(
 
   // It was made between the refusal and the list.
   if (isFirst && (status.code === 'NONEXISTENT' || says(status.text, [sent], NO_SUCH_MAILBOX))) return;
-  state.refusesExamine = !triedSelect && (status.result === 'BAD' || says(status.text, [sent], UNKNOWN_COMMAND));
-  if (spelling !== spellingOf(state, mailbox)) state.refusesExamine = false;
-  else if (!identifies && !state.refusesExamine) throw refused();
+  if (spelling !== spellingOf(state, mailbox)) return;
+  if (!triedSelect && (status.result === 'BAD' || says(status.text, [sent], UNKNOWN_COMMAND)))
+    state.quirks.add('refusesExamine');
+  else if (!identifies) throw refused();
 }

@@ -5,6 +5,7 @@ import { ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
 import { planCapability, planCompress, planLogout } from '../plan/login.js';
 import { planLeave } from '../plan/mailbox.js';
+import type { Quirk } from '../plan/quirks.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Remedy } from '../remedies.js';
@@ -46,10 +47,10 @@ export class Session {
   /** For each flight under way, its steps, and what the server has said of the account meanwhile. */
   readonly #flights = new Set<{ steps: Step[]; refusal?: ImapUrlError }>();
 
-  constructor(access: Access, loggers: ReadonlySet<Logger>, onClose: () => unknown) {
+  constructor(access: Access, quirks: Set<Quirk>, loggers: ReadonlySet<Logger>, onClose: () => unknown) {
     this.access = access;
     this.loggers = loggers;
-    this.state = { encrypted: access.secure, loopback: false, authenticated: false };
+    this.state = { encrypted: access.secure, loopback: false, authenticated: false, quirks };
     this.connection = new Connection(access, {
       line: (line) => this.#observe(line),
       unasked: (line) => {

@@ -1,0 +1,15 @@
+/**
+ * The ways in which a server has shown itself to differ from what its capabilities promise. Each is learnt from its
+ * symptom, never from a vendor's name, and then holds for all of the account's connections.
+ */
+export type Quirk =
+  /** It lists SASL-IR, and answers an initial response with BAD. */
+  | 'refusesInitialResponse'
+  /** It does not know EXAMINE, so a mailbox is read after SELECT. */
+  | 'refusesExamine'
+  /** It runs a command before the opening in front of it has ended, so the two cannot share a round trip. */
+  | 'overtakesOpening'
+  /** Its NOTIFY takes and gives mailbox names in UTF-8, as Dovecot's does. */
+  | 'notifiesInUtf8'
+  /** It has neither NOTIFY nor IDLE, or refuses them, so watches can only poll. */
+  | 'neverPushes';

@@ -1,8 +1,7 @@
 import { openTarget } from './call/open.js';
-import { resolverSettings } from './call/settings.js';
+import { callDefaults, resolverSettings } from './call/settings.js';
 import type { Target } from './call/target.js';
 import { endingWith, Trace } from './call/trace.js';
-import { append } from './change/append.js';
 import { createMailbox, deleteMailbox, renameMailbox } from './change/mailboxes.js';
 import { MessageChanges } from './change/messages.js';
 import { describe } from './download/describe.js';
@@ -25,6 +24,7 @@ import { watch } from './watch/watch.js';
 export function createResolver(defaults?: ResolverOptions): Resolver {
   const { settings, limits } = resolverSettings(defaults);
   const context = { pool: new Pool(limits), defaults: settings };
+  const withDefaults = callDefaults(defaults);
   const changes = new MessageChanges();
   let pending = 0;
   let closing: Promise<void> | undefined;
@@ -96,11 +96,11 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     stream: (url, options) => start('stream', url, options, stream),
     list: (url, options) => iterate('list', url, options, (open) => list(open, options)),
     count: (url, options) => call('count', url, options, (open) => count(open())),
-    read: (url, options) => call('read', url, options, (open) => read(open(), options)),
+    read: (url, options) => call('read', url, options, (open) => read(open(), withDefaults(options))),
     describe: (url, options) => call('describe', url, options, (open) => describe(open())),
     fetch: (url, options) =>
       start('fetch', url, options, (open, end) =>
-        track(() => fetch(open, options, settings.logger, finderFor(options), end)),
+        track(() => fetch(open, withDefaults(options), settings.logger, finderFor(withDefaults(options)), end)),
       ),
     sign: (url, options) => call('sign', url, options, (open) => sign(open(), options)),
     revoke: (url, options) => call('revoke', url, options, (open) => revoke(open())),
@@ -108,12 +108,14 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     move: (url, to, options) => call('move', url, options, (open) => changes.transfer(open(), to, true)),
     copy: (url, to, options) => call('copy', url, options, (open) => changes.transfer(open(), to, false)),
     delete: (url, options) => call('delete', url, options, (open) => changes.delete(open())),
-    append: (url, message, options) => call('append', url, options, (open) => append(open, message, options)),
+    append: (url, message, options) => call('append', url, options, (open) => changes.append(open, message, options)),
     createMailbox: (url, options) => call('createMailbox', url, options, (open) => createMailbox(open())),
     renameMailbox: (url, to, options) => call('renameMailbox', url, options, (open) => renameMailbox(open(), to)),
     deleteMailbox: (url, options) => call('deleteMailbox', url, options, (open) => deleteMailbox(open(), options)),
     watch: (url, options) =>
-      iterate('watch', url, options, (open) => watch(open, options, (closed ??= new AbortController()).signal)),
+      iterate('watch', url, options, (open) =>
+        watch(open, withDefaults(options), (closed ??= new AbortController()).signal),
+      ),
     stats: () => context.pool.stats(),
     close,
     [Symbol.asyncDispose]: close,

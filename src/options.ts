@@ -148,7 +148,9 @@ export interface PlanOptions extends ResolveOptions {
 }
 
 /** The options of `createResolver`: its pool's limits, and defaults for its calls. */
-export interface ResolverOptions extends ResolveOptions {
+export interface ResolverOptions extends ResolveOptions, Pick<FetchOptions, 'maxBodyBytes' | 'remoteImages'> {
+  /** As for `watchImapUrl`. Default: 60,000. */
+  interval?: number;
   /** Connections for each account. Default: 4. */
   maxConnections?: number;
   /** Connections for all accounts together. Default: 256. */

@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 const LAYERS = [
   ...[
     'remedies',
+    'warnings',
     'errors',
     'spelling',
     'limits',

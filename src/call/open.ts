@@ -6,6 +6,7 @@ import type { Figures } from '../pool/figures.js';
 import type { Pool } from '../pool/pool.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { ImapUrl, ImapUrlInput } from '../url/types.js';
+import { warnOfUnusedCredentials } from './logins.js';
 import { applyOptions, type Settings } from './settings.js';
 import { Target } from './target.js';
 
@@ -26,6 +27,7 @@ export function openTarget(
   const settings = figures ? { ...given, figures } : given;
   const url = parseImapUrl(input, settings);
   if (url.kind === 'message' && url.urlauth) checkSignature(url.urlauth);
+  warnOfUnusedCredentials(url, settings);
   return new Target(pool, url, settings);
 }
 

@@ -10,6 +10,7 @@ import type { PoolLimits } from '../pool/pool.js';
 import { isPort, normalizeHost } from '../url/host.js';
 import type { ParseOptions } from '../url/types.js';
 import { MAX_DELAY } from '../waiting.js';
+import { warnOnce } from '../warnings.js';
 
 /** Options once they are checked and have their defaults. */
 export interface Settings extends Policy, ParseOptions, Call {
@@ -37,12 +38,16 @@ export const DEFAULT_SETTINGS: Settings = {
 const MAX_BUFFER_BYTES = 2 ** 31 - 2;
 
 const POOL_KEYS = ['maxConnections', 'maxTotalConnections', 'maxQueued', 'idleTimeout'];
-/** These are checked by the one call that takes each. */
-const CALL_KEYS = [
-  ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'inlineImages', 'maxBodyBytes', 'remoteImages'],
-  ...['headerFields', 'after', 'interval', 'add', 'remove', 'flags', 'date', 'size', 'withMessages'],
+/** Options of single calls that say how the work is done, so that a resolver can have defaults for them. */
+const DEFAULTABLE_KEYS = ['maxBodyBytes', 'inlineImages', 'remoteImages', 'interval', 'onError'];
+/** Options of single calls that choose what is read or changed. As a resolver's defaults, they would do so unseen. */
+const CHOOSING_KEYS = [
+  ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'headerFields', 'after', 'kind', 'mailboxes', 'exclude'],
+  ...['add', 'remove', 'flags', 'date', 'size', 'withMessages', 'state', 'wait', 'summaries'],
   ...['method', 'headers', 'render', 'access', 'expires', 'capabilities'],
 ];
+/** These are checked by the calls that take them. */
+const CALL_KEYS = [...DEFAULTABLE_KEYS, ...CHOOSING_KEYS];
 
 type Apply = (value: never, settings: Settings, key: string) => unknown;
 
@@ -117,6 +122,23 @@ export function resolverSettings(options: ResolverOptions | undefined): { settin
       idleTimeout: Math.min(wholeNumber('idleTimeout', idleTimeout, 0), MAX_DELAY),
     },
   };
+}
+
+/** Gives the function that adds a resolver's defaults to the options of a read, a fetch or a watch. */
+export function callDefaults(resolverOptions: ResolverOptions | undefined): <Options>(options: Options) => Options {
+  const given = definedEntries(resolverOptions);
+  for (const [key] of given.filter(([key]) => CHOOSING_KEYS.includes(key))) {
+    warnOnce('NOT_A_DEFAULT', `createResolver ignores the option ${key}; pass it to each call that needs it.`);
+  }
+  const defaults = given.filter(([key]) => DEFAULTABLE_KEYS.includes(key));
+  return <Options>(options: Options) =>
+    defaults.length === 0 ? options : (Object.fromEntries([...defaults, ...definedEntries(options)]) as Options);
+}
+
+function definedEntries(options: unknown): [string, unknown][] {
+  const entries: [string, unknown][] = [];
+  for (const key in options as object) entries.push([key, (options as Record<string, unknown>)[key]]);
+  return entries.filter(([, value]) => value !== undefined);
 }
 
 /** Infinity stands for no limit. */

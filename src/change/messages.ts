@@ -2,11 +2,13 @@ import type { Target } from '../call/target.js';
 import { invalidOption } from '../errors.js';
 import { hasFlag } from '../plan/flags.js';
 import type { ImapUrlInput } from '../url/types.js';
+import { warnOnce } from '../warnings.js';
+import { append } from './append.js';
 import { runChange, type Stored } from './attempt.js';
 import { transferBetween } from './between-accounts.js';
 import { deleteMessage } from './delete.js';
 import { type FlagChange, runFlags } from './flag-batch.js';
-import { flagList, type FlagOptions } from './options.js';
+import { type AppendOptions, flagList, type FlagOptions, type MessageInput } from './options.js';
 import { messageWork } from './source.js';
 import { runTransfers, type Transfer } from './transfer-batch.js';
 import { Allowance, Order } from './turns.js';
@@ -24,7 +26,17 @@ export class MessageChanges {
     const target = wholeMessage('flagImapUrl', given);
     const [add, remove] = [flagList('add', options?.add), flagList('remove', options?.remove)];
     if (add.some((flag) => hasFlag(remove, flag))) invalidOption('remove', 'must not have a flag that add has too');
+    if (
+      (options as AppendOptions | undefined)?.flags !== undefined &&
+      (options?.add ?? options?.remove) === undefined
+    ) {
+      warnOnce('FLAGS_IGNORED', 'flagImapUrl ignores the option flags; pass add or remove.');
+    }
     return this.#inTurn(target, () => setFlags(target, add, remove));
+  }
+
+  append(open: () => Target, message: MessageInput, options?: AppendOptions): Promise<string | undefined> {
+    return append(open, message, options);
   }
 
   delete(given: Target): Promise<void> {

@@ -3,6 +3,7 @@ import { invalidOption } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
 import { hasFlag, SYSTEM_FLAGS } from '../plan/flags.js';
 import type { ImapUrlInput } from '../url/types.js';
+import { warnOnce } from '../warnings.js';
 
 /** The options of `flagImapUrl`. */
 export interface FlagOptions extends ResolveOptions {
@@ -45,6 +46,8 @@ export function flagList(name: string, flags: unknown = []): string[] {
   if (!Array.isArray(flags) || flags.length > MAX_FLAGS || !flags.every(isFlag)) {
     invalidOption(name, `must be a list of at most ${MAX_FLAGS} flags such as \\Seen or $Work, each one word of ASCII`);
   }
+  const slip = flags.find((flag) => hasFlag(SYSTEM_FLAGS, `\\${flag}`));
+  if (slip) warnOnce('KEYWORD', `${slip} is taken as a keyword; the system flag has a backslash, as in '\\\\Seen'.`);
   const spelt = flags.map((flag) => SYSTEM_FLAGS.find((each) => hasFlag([flag], each)) ?? flag);
   return spelt.filter((flag, index) => !hasFlag(spelt.slice(0, index), flag));
 }

@@ -11,5 +11,8 @@ export function withheld(what: string): ImapUrlError {
 }
 
 export function noMailbox(mailbox: string): string {
-  return `There is no mailbox ${JSON.stringify(mailbox)} for this login; the server URL lists those that exist.`;
+  const advice = mailbox.startsWith('/')
+    ? 'if the URL has two slashes after the host, remove one'
+    : 'the server URL lists those that exist';
+  return `There is no mailbox ${JSON.stringify(mailbox)} for this login; ${advice}.`;
 }

@@ -1,4 +1,5 @@
 import { LIMITS } from '../limits.js';
+import { warnOnce } from '../warnings.js';
 import type { SearchQuery } from './search-query.js';
 import { refuseKey, searchDate, searchKeyword, searchNumber, searchSet, searchString } from './search-values.js';
 
@@ -11,7 +12,7 @@ const taking =
     `${word ?? key.toUpperCase()} ${argument(value, key)}`;
 
 const text = taking(searchString);
-const day = taking((value, key) => searchDate(value, key, /before/i.test(key)));
+const day = taking(searchDate);
 
 const either =
   (opposite: (word: string) => string): Write =>
@@ -38,12 +39,16 @@ const KEYS: Record<keyof SearchQuery, Write> = {
     if (typeof value === 'string' && /[\r\n]/.test(value)) refuseKey(key, 'must have no line break');
     return searchString(value, key);
   }, 'X-GM-RAW'),
-  header: (fields, key) =>
-    entriesOf(fields, key).map(([name, value]) => {
+  header: (fields, key) => {
+    const entries = entriesOf(fields, key);
+    if (entries.length === 0)
+      warnOnce('EMPTY_HEADER', "A search's header has no field with a value, so it narrows nothing.");
+    return entries.map(([name, value]) => {
       // RFC 5322 section 2.2.
       if (!/^[!-9;-~]+$/.test(name)) refuseKey(key, `has ${JSON.stringify(name)}, which is not the name of a field`);
       return `HEADER ${searchString(name, key)} ${searchString(value === true ? '' : value, `${key} ${name}`)}`;
-    }),
+    });
+  },
   not: (query, key, depth) => `NOT ${operand(query, key, depth)}`,
   or: (queries, key, depth) => {
     if (!Array.isArray(queries) || queries.length === 0) refuseKey(key, 'must be a list of at least one query');

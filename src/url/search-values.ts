@@ -22,9 +22,15 @@ export function searchString(value: unknown, key: string): string {
     : `{${textToBytes(value).length}+}\r\n${value}`;
 }
 
-/** IMAP compares whole days. `roundUp` keeps the day of a time that is not midnight among those before it. */
-export function searchDate(value: unknown, key: string, roundUp: boolean): string {
-  const date = new Date((roundUp ? Math.ceil : Math.floor)(timeOf(value) / DAY) * DAY);
+/**
+ * IMAP compares whole days, each in the zone of the server or the sender. So `since` with a time goes back to that
+ * moment's day in the zone furthest west, and `before` with a time includes that moment's day in UTC.
+ */
+export function searchDate(value: unknown, key: string): string {
+  const time = timeOf(value);
+  const hasTime = time % DAY !== 0 || (typeof value === 'string' && value.includes('T'));
+  const margin = hasTime && /since/i.test(key) ? DAY / 2 : 0;
+  const date = new Date((/before/i.test(key) ? Math.ceil : Math.floor)((time - margin) / DAY) * DAY);
   const [, day, month, year] =
     /^\w+, (\d\d) (\w+) (\d{4}) /.exec(date.toUTCString()) ??
     refuseKey(key, 'must be a Date, or a string such as 2024-02-01 or 2024-02-01T09:30:00Z');

@@ -28,7 +28,7 @@ test.each([
   [{ gmraw: 'has:attachment' }, 'X-GM-RAW "has:attachment"'],
   [{ since: '2024-02-01', before: '2024-02-29' }, 'SINCE 1-Feb-2024 BEFORE 29-Feb-2024'],
   [{ on: '2024-02-01T23:30:00-02:00' }, 'ON 2-Feb-2024'],
-  [{ sentSince: new Date(1e12), sentBefore: new Date(1e12) }, 'SENTSINCE 9-Sep-2001 SENTBEFORE 10-Sep-2001'],
+  [{ sentSince: new Date(1e12), sentBefore: new Date(1e12) }, 'SENTSINCE 8-Sep-2001 SENTBEFORE 10-Sep-2001'],
   [runInNewContext('({ sentOn: new Date(0) })'), 'SENTON 1-Jan-1970'],
   [{ not: { seen: true, draft: true }, flagged: true }, 'NOT (SEEN DRAFT) FLAGGED'],
   [{ not: { header: { A: 'a', B: 'b' } } }, 'NOT (HEADER "A" "a" HEADER "B" "b")'],

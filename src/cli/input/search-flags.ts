@@ -43,7 +43,7 @@ function parseHeader(text: string): SearchQuery {
 
 function parseDay(text: string): string {
   try {
-    searchDate(text, '', false);
+    searchDate(text, '');
     return text;
   } catch {
     throw new InvalidArgumentError('Give the year, month and day, as in 2024-02-01.');

@@ -1,0 +1,36 @@
+import type { Target } from '../call/target.js';
+import type { Wish } from '../pool/hearing.js';
+import type { Sight } from '../session/listener.js';
+import { rest } from './persist.js';
+
+/** The least time from one look to the next that a server's pushes can cause. */
+const LEAST_GAP = 20;
+
+/** The waits of one watch or sync between its looks. It keeps each mailbox's subscription, which remembers why it last woke. */
+export class Subscriptions {
+  readonly #byMailbox = new Map<string, Wish>();
+
+  /**
+   * Waits until the server hints that a mailbox is no longer as in `sights`, and at most until `dueAt`, by
+   * `performance.now()`. `target` is that of the look that has just ended.
+   */
+  async waitForChange(
+    target: Target,
+    sights: Iterable<[mailbox: string, Sight]>,
+    dueAt: number,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { since, settings } = target;
+    await rest(dueAt - performance.now(), signal, (wake) => {
+      const withdrawals = Array.from(sights, ([mailbox, sight]) => {
+        const fields = { mailbox, since, sight, wake, logger: settings.logger };
+        const subscription = Object.assign(this.#byMailbox.get(mailbox) ?? {}, fields);
+        this.#byMailbox.set(mailbox, subscription);
+        return target.listen(subscription);
+      });
+      return () => withdrawals.forEach((withdraw) => withdraw());
+    });
+    const early = Math.min(since + LEAST_GAP, dueAt > since ? dueAt : Infinity) - performance.now();
+    if (early > 0) await rest(early, signal);
+  }
+}

@@ -1,6 +1,6 @@
 import { ImapUrlError } from '../errors.js';
 import { parseServer } from './authority.js';
-import { passwords, spellings } from './hidden.js';
+import { bareQuestionMarks, passwords, spellings } from './hidden.js';
 import { cleanText } from './pasted.js';
 import { parsePathQuery } from './path.js';
 import { percentDecode, percentEncode } from './percent.js';
@@ -30,6 +30,11 @@ export function parseImapUrl(url: ImapUrlInput, options?: ParseOptions): ImapUrl
   return parseAbsolute(resolveReference(span, baseText, relativePaths), strict);
 }
 
+/** Whether a parsed URL's text ended in a "?" that the parser has dropped, and that may be the end of a mailbox's name. */
+export function endsInQuestionMark(url: ImapUrl): boolean {
+  return bareQuestionMarks.has(url);
+}
+
 function toSpan(url: ImapUrlInput, strict: boolean): Span {
   if (typeof url === 'string') return cleanText(url, strict);
   if (typeof url !== 'object' || url === null) {
@@ -41,7 +46,7 @@ function toSpan(url: ImapUrlInput, strict: boolean): Span {
     return cleanText(String(url.href).replace(/^[^/]*\/\/[^/?@]*@/, restore), strict);
   }
   // Parts go through the grammar like any text, so there is one set of checks.
-  const text = serialize(url);
+  const text = serialize(url) + (bareQuestionMarks.has(url) && !('search' in url) ? '?' : '');
   const password = passwords.get(url);
   if (password === undefined) return cleanText(text, strict);
   return cleanText(
@@ -65,6 +70,7 @@ function parseAbsolute(span: Span, strict: boolean): ImapUrl {
       ? parseThunderbird(server, path, query)
       : parsePathQuery(server, path, query, strict);
 
+  if (url.kind === 'mailbox' && query?.text === '') bareQuestionMarks.add(url);
   if (password?.text) passwords.set(url, percentDecode(password, 'the password'));
   if (url.kind === 'message' && url.urlauth?.token !== undefined) {
     spellings.set(url.urlauth, { given: withoutPassword(span, password), ours: serialize(url) });

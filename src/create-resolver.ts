@@ -10,6 +10,7 @@ import { stream } from './download/stream.js';
 import { fetch } from './http/fetch.js';
 import { finderFor } from './http/rendered.js';
 import { count } from './lists/count.js';
+import { describeAccount } from './lists/describe-account.js';
 import { list } from './lists/list.js';
 import type { ResolveOptions, ResolverOptions } from './options.js';
 import { Pool, resolverClosed } from './pool/pool.js';
@@ -94,10 +95,11 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
   return {
     resolve: (url, options) => call('resolve', url, options, (open) => resolve(open())),
     stream: (url, options) => start('stream', url, options, stream),
-    list: (url, options) => iterate('list', url, options, (open) => list(open, options)),
+    list: ((url, options) => iterate('list', url, options, (open) => list(open, options))) as Resolver['list'],
     count: (url, options) => call('count', url, options, (open) => count(open())),
     read: (url, options) => call('read', url, options, (open) => read(open(), withDefaults(options))),
     describe: (url, options) => call('describe', url, options, (open) => describe(open())),
+    describeAccount: (url, options) => call('describeAccount', url, options, (open) => describeAccount(open())),
     fetch: (url, options) =>
       start('fetch', url, options, (open, end) =>
         track(() => fetch(open, withDefaults(options), settings.logger, finderFor(withDefaults(options)), end)),

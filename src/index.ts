@@ -21,6 +21,7 @@ export type {
 export type { PlanStep } from './plan/step.js';
 export type { ResolverStats } from './pool/pool.js';
 export type { ImapMessage, ReadOptions } from './read/types.js';
+export type { ImapAccount } from './lists/describe-account.js';
 export type { MailboxEntry } from './lists/mailboxes.js';
 export type { MessageEntry } from './lists/messages.js';
 export { planImapUrl } from './plan-url.js';
@@ -31,6 +32,7 @@ export {
   createImapMailbox,
   deleteImapMailbox,
   deleteImapUrl,
+  describeImapAccount,
   describeImapUrl,
   fetchImapUrl,
   flagImapUrl,

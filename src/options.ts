@@ -98,13 +98,15 @@ export interface ResolveOptions extends ParseOptions {
 
 /** The options of `listImapUrl`. */
 export interface ListOptions extends ResolveOptions {
+  /** The kind of entry that is expected, which types the result. A URL that lists the other is refused. Default: either. */
+  kind?: 'mailbox' | 'message';
   /** Messages in ascending or descending order. Default: `'oldest'`. */
   order?: 'oldest' | 'newest';
   /** What messages are ordered by. Default: UID, which is the order in which they came into the mailbox. */
   sort?: 'date' | 'arrival' | 'from' | 'subject' | 'size';
   /** Adds `preview` and `hasAttachment` to each message. Default: false. */
   preview?: boolean;
-  /** Adds `messages` and `unseen` to each mailbox. Default: false. */
+  /** Adds `messages`, `unseen`, `uidValidity` and `uidNext` to each mailbox. Default: false. */
   counts?: boolean;
   /** Adds `headers` to each message, with these of its header fields, such as `['List-Id']`. Default: none. */
   headerFields?: readonly string[];

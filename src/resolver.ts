@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { AppendOptions, DeleteMailboxOptions, FlagOptions, MessageInput } from './change/options.js';
-import type { MailboxEntry } from './lists/mailboxes.js';
-import type { MessageEntry } from './lists/messages.js';
+import type { ImapAccount } from './lists/describe-account.js';
+import type { ListEntry } from './lists/list.js';
 import type { ImapPart } from './mime/part.js';
 import type { FetchOptions, ListOptions, ResolveOptions, SignOptions } from './options.js';
 import type { ResolverStats } from './pool/pool.js';
@@ -16,13 +16,18 @@ export interface Resolver extends AsyncDisposable {
   /** As `streamImapUrl`. */
   stream: (url: ImapUrlInput, options?: ResolveOptions) => Readable;
   /** As `listImapUrl`. */
-  list: (url: ImapUrlInput, options?: ListOptions) => AsyncGenerator<MailboxEntry | MessageEntry, void, undefined>;
+  list: <Kind extends 'mailbox' | 'message' = 'mailbox' | 'message'>(
+    url: ImapUrlInput,
+    options?: ListOptions & { kind?: Kind },
+  ) => AsyncGenerator<ListEntry<Kind>, void, undefined>;
   /** As `countImapUrl`. */
   count: (url: ImapUrlInput, options?: ResolveOptions) => Promise<number>;
   /** As `readImapUrl`. */
   read: (url: ImapUrlInput, options?: ReadOptions) => Promise<ImapMessage>;
   /** As `describeImapUrl`. */
   describe: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapPart>;
+  /** As `describeImapAccount`. */
+  describeAccount: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapAccount>;
   /** As `fetchImapUrl`. */
   fetch: (url: ImapUrlInput, options?: FetchOptions) => Promise<Response>;
   /** As `signImapUrl`. */

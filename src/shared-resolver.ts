@@ -24,6 +24,9 @@ export const readImapUrl: Resolver['read'] = shared.read;
 /** A message's MIME tree, with a URL for each part. */
 export const describeImapUrl: Resolver['describe'] = shared.describe;
 
+/** An account's capabilities, folder prefix, roles and quota. It always asks the server, so it also checks a login. */
+export const describeImapAccount: Resolver['describeAccount'] = shared.describeAccount;
+
 /** A streaming `Response` with the part decoded, ready to return from a web handler. Failures become statuses. */
 export const fetchImapUrl: Resolver['fetch'] = shared.fetch;
 

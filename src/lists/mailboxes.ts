@@ -5,7 +5,7 @@ import { listMailboxes, type Mailbox } from '../session/list.js';
 import { type MailboxRole, rolesOf } from './roles.js';
 import type { ListSettings } from './settings.js';
 
-/** `messages` and `unseen` come with `counts: true`, unless the server will not tell them for this mailbox. */
+/** The numbers come with `counts: true`, unless the server will not tell them for this mailbox. */
 export interface MailboxEntry extends Mailbox, Counts {
   /** Tells a mailbox from a message in a list. */
   kind: 'mailbox';
@@ -23,8 +23,16 @@ export async function* mailboxPages(
   const mailboxes = await target.onServer((session) =>
     counts ? listWithCounts(session, page) : listMailboxes(session, true),
   );
+  yield page(await mailboxEntries(target, mailboxes));
+}
+
+/** The entries for all of an account's mailboxes. It takes them all, since one's role depends on the others. */
+export async function mailboxEntries<Listed extends Mailbox>(
+  target: Target,
+  mailboxes: readonly Listed[],
+): Promise<(MailboxEntry & Listed)[]> {
   const roles = await rolesOf(mailboxes);
-  yield page(mailboxes).map((mailbox) => {
+  return mailboxes.map((mailbox) => {
     const role = roles.get(mailbox);
     return { kind: 'mailbox', url: mailboxUrl(target, mailbox.name), ...mailbox, ...(role && { role }) };
   });

@@ -1,9 +1,13 @@
 import type { Mailbox } from '../session/list.js';
 
-const ROLES = ['inbox', 'sent', 'drafts', 'trash', 'junk', 'archive', 'all', 'flagged'] as const;
+export const ROLES = ['inbox', 'sent', 'drafts', 'trash', 'junk', 'archive', 'all', 'flagged'] as const;
 
 /** What a mailbox is for (RFC 6154). */
 export type MailboxRole = (typeof ROLES)[number];
+
+export function isRole(value: unknown): value is MailboxRole {
+  return ROLES.includes(value as MailboxRole);
+}
 
 /**
  * The roles that the server gives, and for each other role the mailbox whose name says so best. Only a name at the top,

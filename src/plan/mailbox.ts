@@ -27,17 +27,24 @@ export function spellingOf(state: ConnectionState, mailbox: string): string {
   return state.spellings?.get(mailbox) ?? (speaksRev2(state) ? mailbox : encodeMailboxName(mailbox));
 }
 
-const COUNTS = '(MESSAGES UNSEEN)';
+/** What STATUS is asked for: the numbers that a list of folders shows, or those that tell whether anything has changed. */
+export type StatusDetail = 'counts' | 'changes';
 
-/** Lists every mailbox. Some servers tell roles only when asked (RFC 6154 section 2). `counts` needs LIST-STATUS. */
-export function planList(state: ConnectionState, detail?: 'roles' | 'counts'): Step {
+export function statusItemsFor(state: ConnectionState, detail: StatusDetail): string {
+  if (detail === 'counts') return '(MESSAGES UNSEEN UIDVALIDITY UIDNEXT)';
+  return `(MESSAGES UIDVALIDITY UIDNEXT${offers(state, 'CONDSTORE') ? ' HIGHESTMODSEQ' : ''})`;
+}
+
+/** Lists every mailbox. Some servers tell roles only when asked (RFC 6154 section 2). Numbers need LIST-STATUS. */
+export function planList(state: ConnectionState, detail?: 'roles' | StatusDetail): Step {
   const hasRoles = detail && offers(state, 'SPECIAL-USE') && offers(state, 'LIST-EXTENDED');
-  const options = [...(hasRoles ? ['SPECIAL-USE'] : []), ...(detail === 'counts' ? [`STATUS ${COUNTS}`] : [])];
+  const status = detail && detail !== 'roles' ? [`STATUS ${statusItemsFor(state, detail)}`] : [];
+  const options = [...(hasRoles ? ['SPECIAL-USE'] : []), ...status];
   // A server may leave \HasChildren out of an extended LIST that does not ask for it (RFC 5258 section 4).
   return step('LIST', ['""', '"*"', ...(options.length > 0 ? [`RETURN (CHILDREN ${options.join(' ')})`] : [])]);
 }
 
-export function planStatus(state: ConnectionState, mailbox: string, items = COUNTS): Step {
+export function planStatus(state: ConnectionState, mailbox: string, items = statusItemsFor(state, 'counts')): Step {
   return step('STATUS', [mailboxWord(state, mailbox), items], state);
 }
 

@@ -1,5 +1,5 @@
 import { hasCode } from '../errors.js';
-import { planList, planStatus } from '../plan/mailbox.js';
+import { planList, planStatus, type StatusDetail, statusItemsFor } from '../plan/mailbox.js';
 import { offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Data, Status } from '../wire/lines.js';
@@ -15,6 +15,15 @@ export interface Counts {
   messages?: number;
   /** With `counts`, how many of them are unread. */
   unseen?: number;
+  /** With `counts`, its UIDVALIDITY. When that changes, the URLs of its messages are stale. */
+  uidValidity?: number;
+  /** With `counts`, the least UID that its next message can get. It grows with each new message. */
+  uidNext?: number;
+}
+
+export interface MailboxStatus extends Mailbox, Counts {
+  /** HIGHESTMODSEQ (RFC 7162), which may be past what a number holds. Only for `changes`, and where it is kept. */
+  modSeq?: string;
 }
 
 /** STATUS commands in one flight. */
@@ -29,6 +38,7 @@ class CountsReply implements Query {
   constructor(
     session: Session,
     readonly steps: Step[],
+    private readonly detail: StatusDetail,
     known?: ListReply,
   ) {
     this.list = known ?? new ListReply(session);
@@ -37,14 +47,16 @@ class CountsReply implements Query {
   untagged(line: Data | Status): boolean {
     if (line.kind !== 'data' || line.name !== 'STATUS') return this.list.untagged(line);
     const [name] = line.repairedTokens();
-    const mailbox: (Mailbox & Counts) | undefined = this.list.find(name === null ? 'NIL' : (rawOf(name) ?? ''));
+    const mailbox: MailboxStatus | undefined = this.list.find(name === null ? 'NIL' : (rawOf(name) ?? ''));
     if (!mailbox || this.#seen.has(mailbox)) return false;
     this.#seen.add(mailbox);
     const items = statusItems(line);
-    for (const key of ['messages', 'unseen'] as const) {
+    for (const key of ['messages', 'unseen', 'uidValidity', 'uidNext'] as const) {
       const count = numberOf(items.get(key.toUpperCase()));
       if (count !== undefined) mailbox[key] = count;
     }
+    const modSeq = items.get('HIGHESTMODSEQ') ?? '';
+    if (this.detail === 'changes' && /^[1-9]\d{0,19}$/.test(modSeq)) mailbox.modSeq = modSeq;
     return true;
   }
 
@@ -56,19 +68,24 @@ class CountsReply implements Query {
 /** All the mailboxes, with counts for at least those that `wanted` chooses. */
 export async function listWithCounts(
   session: Session,
-  wanted: (all: Mailbox[]) => Mailbox[],
-): Promise<(Mailbox & Counts)[]> {
+  wanted: (all: Mailbox[]) => Mailbox[] | Promise<Mailbox[]>,
+  detail: StatusDetail = 'counts',
+): Promise<MailboxStatus[]> {
   const { state } = session;
   if (offers(state, 'LIST-STATUS')) {
-    const { list, refusal } = await askCurrent(session, () => new CountsReply(session, [planList(state, 'counts')]));
+    const { list, refusal } = await askCurrent(
+      session,
+      () => new CountsReply(session, [planList(state, detail)], detail),
+    );
     if (!refusal) return [...list.mailboxes.values()];
   }
   const list = new ListReply(session);
   const all = await listMailboxes(session, true, list);
-  const chosen = wanted(all);
+  const chosen = await wanted(all);
+  const items = statusItemsFor(state, detail);
   for (let start = 0; start < chosen.length; start += MAX_STATUSES) {
-    const steps = chosen.slice(start, start + MAX_STATUSES).map(({ name }) => planStatus(state, name));
-    await askCurrent(session, () => new CountsReply(session, steps, list));
+    const steps = chosen.slice(start, start + MAX_STATUSES).map(({ name }) => planStatus(state, name, items));
+    await askCurrent(session, () => new CountsReply(session, steps, detail, list));
   }
   return all;
 }

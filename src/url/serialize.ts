@@ -17,7 +17,9 @@ export function serialize(input: ImapUrlParts): string {
   const parts: AnyParts = input;
   const message = (parts.uid ?? parts.mailIndex) !== undefined;
   const kind = message ? 'message' : parts.mailbox === undefined ? 'server' : 'mailbox';
-  if ((parts.kind ?? kind) !== kind) refuse('kind', `is not "${kind}", which the other parts make it`);
+  // A parsed server URL may have been given a mailbox, as in { ...parseImapUrl(account), mailbox }.
+  if ((parts.kind ?? kind) !== kind && parts.kind !== 'server')
+    refuse('kind', `is not "${kind}", which the other parts make it`);
 
   const query = parts.search === undefined ? '' : `?${searchText(parts.search)}`;
   const ours = serverText(parts) + pathText(parts) + query;

@@ -65,10 +65,10 @@ export interface UrlAuth {
 export type ImapUrl = ImapServerUrl | ImapMailboxUrl | ImapMessageUrl;
 
 type WithDefaults<Url> = Url extends ImapUrl
-  ? Omit<Url, 'kind' | 'secure' | 'port'> & Partial<Pick<Url, 'kind' | 'secure' | 'port'>>
+  ? Omit<Url, 'kind' | 'secure' | 'port'> & Partial<Pick<Url, 'secure' | 'port'>> & { kind?: Url['kind'] | 'server' }
   : never;
 
-/** A parsed URL in which `kind`, `secure` and `port` may be left to follow from the rest. */
+/** A parsed URL in which `kind`, `secure` and `port` may be left to follow from the rest. A server's may be given more parts. */
 export type ImapUrlParts = WithDefaults<ImapUrl>;
 
 /** An IMAP URL as text, as a `URL`, or in parts. */

@@ -1,10 +1,10 @@
 // Does the work that its parent names for so many accounts at once, and sends the figures back.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { createResolver } from 'imap-url';
 import { messageOf } from '../pool/mail-server.js';
 
-const [{ work, count, origin, ca }] = await once(process, 'message');
+const [{ work, count, origin, ca, entry }] = await once(process, 'message');
+const { createResolver } = await import(entry);
 
 /** Reads one message of each account, and checks it. */
 async function readAll(resolver, prefix, accounts) {

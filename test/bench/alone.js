@@ -1,7 +1,7 @@
-// node alone.js WORK ARGUMENTS: prints the time of one piece of work, what it counted, and the growth in memory.
+// node alone.js WORK ARGUMENTS ENTRY: prints the time of one piece of work, what it counted, and the growth in memory.
 import { readFileSync } from 'node:fs';
 
-const [name, json] = process.argv.slice(2);
+const [name, json, entry] = process.argv.slice(2);
 const args = JSON.parse(json);
 
 if (name === 'import') {
@@ -21,7 +21,7 @@ if (name === 'import') {
   }
   console.log(JSON.stringify({ each: (process.memoryUsage.rss() - before) / kept.length }));
 } else {
-  const { createResolver, parseImapUrl } = await import('imap-url');
+  const { createResolver, parseImapUrl } = await import(entry);
   const [options, url, size] = args;
   const resolver = createResolver(options);
   const count = async (items, weigh) => {

@@ -1,14 +1,15 @@
 /**
  * The contenders, behind one interface. `open(account)` logs in, where `account` is `{ port, user, password, ca }` and
  * `ca` means implicit TLS. `fetch(mailbox, uids)` and `stream(mailbox, uid)` give the number of bytes received, as does
- * `fetchEach(mailboxes, uids)` where a contender can ask several mailboxes at once.
+ * `fetchEach(mailboxes, uids)` where a contender can ask several mailboxes at once. `countEach(mailboxes, word)` and
+ * `searchEach` give the number of messages with the word in their subjects.
  */
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { promisify } from 'node:util';
 import NodeImap from 'imap';
-import { createResolver } from 'imap-url';
 import { ImapFlow } from 'imapflow';
+import { forBuilds } from './builds.js';
 
 const host = '127.0.0.1';
 const curlRunner = fork(new URL('curl-runner.js', import.meta.url));
@@ -25,10 +26,18 @@ export async function countBytes(stream) {
   return bytes;
 }
 
+/** What opens a client, for each build of ours. */
+export const OUR_CLIENTS = forBuilds(
+  ({ library }) =>
+    (account, options) =>
+      ours(library, account, options),
+);
+
 /** A warm one has its URLs from a list, and so with UIDVALIDITY, unless it is `unpinned`. */
-export function ours(account, { warm, unpinned } = {}) {
+function ours({ createResolver }, account, { warm, unpinned } = {}) {
   const { user, password, ca } = account;
   const resolver = createResolver({ credentials: { host, user, password }, tls: ca && { ca }, idleTimeout: Infinity });
+  const searchUrl = (mailbox, word) => urlOf(account, mailbox).replace(/\/;.*/, `?SUBJECT%20${word}`);
   const prefixes = {};
   async function prefixOf(mailbox) {
     const bare = urlOf(account, mailbox, '');
@@ -45,6 +54,11 @@ export function ours(account, { warm, unpinned } = {}) {
     fetchEach: async (mailboxes, uids) => sum(await Promise.all(mailboxes.map((mailbox) => fetch(mailbox, uids)))),
     stream: (mailbox, uid) => countBytes(resolver.stream(urlOf(account, mailbox, uid))),
     list: (mailbox, limit) => resolver.list(urlOf(account, mailbox).replace(/\/;.*/, ''), { order: 'newest', limit }),
+    countEach: async (mailboxes, word) =>
+      sum(await Promise.all(mailboxes.map((mailbox) => resolver.count(searchUrl(mailbox, word))))),
+    searchEach: async (mailboxes, word) =>
+      (await Promise.all(mailboxes.map((mailbox) => resolver.resolve(searchUrl(mailbox, word))))).join('').split('\n')
+        .length - 1,
     close: resolver.close,
   };
 }
@@ -71,7 +85,17 @@ export async function connectImapflow({ port, user, password, ca }, { loginMetho
 
 function overImapflow(client, { fetch, chunkSize, reopens }) {
   const open = (mailbox) => client.mailbox.path === mailbox || client.mailboxOpen(mailbox, { readOnly: true });
+  async function searchEach(mailboxes, subject) {
+    let matches = 0;
+    for (const mailbox of mailboxes) {
+      await open(mailbox);
+      matches += (await client.search({ subject }, { uid: true })).length;
+    }
+    return matches;
+  }
   return {
+    searchEach,
+    countEach: searchEach,
     async fetch(mailbox, uids) {
       await open(mailbox);
       // A row without a source tells of a flag that curl has set.

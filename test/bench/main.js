@@ -1,4 +1,4 @@
-// npm run bench -- [group ...]
+// npm run bench -- [group ...] [--row TEXT ...] [--beside COMMIT]
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
@@ -8,6 +8,8 @@ import { attachmentMessage, plainMessage } from '../support/messages.js';
 import { startServer } from '../support/servers/index.js';
 import { writeMaildir } from './maildir.js';
 import { MIB } from './measure.js';
+import { groups } from './options.js';
+import { figure, printSummary, startGroup } from './results.js';
 import { SCALE } from './scale.js';
 import { SMALL, SPEED } from './speed.js';
 
@@ -16,7 +18,7 @@ const GROUPS = { ...SPEED, ...SCALE };
 for (const file of readdirSync(new URL('groups', import.meta.url))) {
   Object.assign(GROUPS, (await import(`./groups/${file}`)).default);
 }
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
+const chosen = groups.length > 0 ? groups : Object.keys(GROUPS);
 if (!chosen.every((name) => name in GROUPS)) throw new Error(`The groups are ${Object.keys(GROUPS).join(', ')}.`);
 const needs = (...names) => names.some((name) => chosen.includes(name));
 
@@ -54,10 +56,10 @@ async function fill() {
   }
   if (needs('stream')) await mdboxServer.bulk('alice', 'large', 1, () => plainMessage('large', 64 * MIB));
   await tlsServer.bulk('alice', 'small', 1, small);
-  if (needs('spread')) {
-    for (let number = 1; number <= 10; number++) await server.bulk('alice', `box${number}`, 10, small);
-    for (const user in users) await server.bulk(user, 'small', 10, small);
+  if (needs('spread', 'mailboxes')) {
+    for (let number = 1; number <= 50; number++) await server.bulk('alice', `box${number}`, 10, small);
   }
+  if (needs('spread')) for (const user in users) await server.bulk(user, 'small', 10, small);
   if (needs('stream', 'memory', 'scale')) {
     await server.bulk('alice', 'large', needs('memory') ? 3 : 2, (index) =>
       plainMessage('large', Math.floor([6.4, 64, 640][index] * MIB)),
@@ -81,9 +83,21 @@ try {
   const farTls = { ...near, port: await delayed(tlsServer.tlsPort), ca: tlsServer.ca, caFile: join(folder, 'ca.pem') };
   writeFileSync(farTls.caFile, farTls.ca);
   const farUsers = Object.entries(users).map(([user, password]) => ({ ...far, user, password }));
-  for (const name of chosen) await GROUPS[name]({ server, near, mdbox, far, farTls, farUsers, delayed });
+  for (const name of chosen) {
+    startGroup(name);
+    const start = performance.now();
+    // One group's failure fails the run, but does not cost it the other groups' figures.
+    await GROUPS[name]({ server, near, mdbox, far, farTls, farUsers, delayed }).catch((error) => {
+      console.error(error);
+      figure(`Failures of the group ${name}`, 1, { limit: 0 });
+    });
+    console.log(`\n(${name} took ${Math.round((performance.now() - start) / 1000)} s)`);
+  }
+  printSummary();
 } finally {
   for (const proxy of proxies) proxy.disconnect();
   await Promise.all([server.stop(), tlsServer.stop(), mdboxServer.stop()]);
   rmSync(folder, { recursive: true });
 }
+// A group that has failed may have left something open.
+process.stdout.write('', () => process.exit());

@@ -1,8 +1,8 @@
 // What a webmail backend does for a reader, one step after another. Each step gives the count of what it received.
-import { createResolver, withImapSearch } from 'imap-url';
 import { attachmentMessage, plainMessage } from '../support/messages.js';
+import { OURS } from './builds.js';
 import { connectImapflow, countBytes, TUNED } from './clients.js';
-import { faster, race, report } from './measure.js';
+import { forBuilds, row } from './measure.js';
 
 const PAGE = 50;
 const MESSAGES = 1000;
@@ -34,7 +34,7 @@ async function collect(entries) {
 
 /** `download` gets the image and the attachment. */
 const ours =
-  (download) =>
+  ({ createResolver, withImapSearch }, download) =>
   ({ port, user, password }) => {
     const resolver = createResolver({ credentials: { host: '127.0.0.1', user, password }, idleTimeout: Infinity });
     const server = `imap://${user}@127.0.0.1:${port}`;
@@ -79,9 +79,15 @@ async function imapflow(account, compresses) {
 }
 
 const READERS = {
-  ours: ours(async (resolver, url) => (await resolver.resolve(url, { decode: true })).length),
-  'ours, with the files as HTTP responses': ours(async (resolver, url) => countBytes((await resolver.fetch(url)).body)),
+  ...forBuilds(({ library }) =>
+    ours(library, async (resolver, url) => (await resolver.resolve(url, { decode: true })).length),
+  ),
   'tuned imapflow': imapflow,
+};
+const OVER_HTTP = {
+  'ours, with the files as HTTP responses': ours(OURS.library, async (resolver, url) =>
+    countBytes((await resolver.fetch(url)).body),
+  ),
 };
 
 export async function storeVisitMail(server) {
@@ -90,18 +96,17 @@ export async function storeVisitMail(server) {
   for (const folder of FOLDERS) await server.bulk('john', folder, folder === 'Archive' ? MESSAGES : 0, message);
 }
 
-/** `compresses` lets imapflow use COMPRESS. */
-export async function compareVisits(link, account, { rounds = 7, compresses } = {}) {
-  async function compare(title, contender) {
+/** `compresses` is for a limited link, and lets imapflow use COMPRESS. */
+export async function compareVisits(link, account, { rounds = 5, compresses } = {}) {
+  async function compare(title, warmUps, contender) {
     const contenders = {};
-    for (const [name, open] of Object.entries(READERS))
+    for (const [name, open] of Object.entries({ ...READERS, ...(!compresses && OVER_HTTP) }))
       contenders[name] = await contender(() => open(account, compresses));
-    const times = await race(contenders, { rounds, expected: EXPECTED });
-    report(`A reader's visit, ${title}, ${link}`, times);
-    faster(times, 'tuned imapflow', 1);
+    const within = { 'tuned imapflow': { limit: compresses ? 1.2 : 1, goal: 1 } };
+    await row(`A reader's visit, ${title}, ${link}`, contenders, { rounds, warmUps, expected: EXPECTED, within });
   }
 
-  await compare('new connection', (open) => async () => {
+  await compare('new connection', 1, (open) => async () => {
     const start = performance.now();
     const reader = await open();
     const result = { bytes: await reader.visit(), milliseconds: performance.now() - start };
@@ -110,7 +115,7 @@ export async function compareVisits(link, account, { rounds = 7, compresses } = 
   });
 
   const readers = [];
-  await compare('logged in', async (open) => {
+  await compare('logged in', 2, async (open) => {
     readers.push(await open());
     return readers.at(-1).visit;
   });

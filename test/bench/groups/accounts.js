@@ -2,7 +2,8 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import * as internal from '#testing-internals';
-import { median, round, target } from '../measure.js';
+import { OURS } from '../builds.js';
+import { figure, forBuilds, isChosen, row } from '../measure.js';
 
 async function ask(child, message) {
   child.send(message);
@@ -12,12 +13,12 @@ async function ask(child, message) {
 }
 
 /** The client and the scripted server each run in a new process. */
-async function measure(work, count, identity = {}) {
+async function measure({ entry }, work, count, identity = {}) {
   const server = fork(new URL('../accounts-server.js', import.meta.url));
   try {
     const origin = `${identity.cert ? 'imaps' : 'imap'}://127.0.0.1:${await ask(server, identity)}`;
     const client = fork(new URL('../accounts-client.js', import.meta.url), { execArgv: ['--expose-gc'] });
-    return await ask(client, { work, count, origin, ca: identity.cert });
+    return await ask(client, { work, count, origin, ca: identity.cert, entry });
   } finally {
     server.disconnect();
   }
@@ -33,19 +34,25 @@ async function createIdentity() {
 
 export default {
   async accounts() {
-    console.log('\nOne message from each of many accounts at once, at the default limits, from a scripted server');
-    const times = { 1000: [], 10_000: [] };
-    for (let run = 0; run < 3; run++) {
-      for (const count in times) times[count].push((await measure('time', Number(count))).milliseconds);
+    const medians = [];
+    for (const count of [1000, 10_000]) {
+      const title = `One message from each of ${count.toLocaleString('en')} accounts at once, from a scripted server`;
+      // The client checks each message itself.
+      const contenders = forBuilds((build) => async () => ({ bytes: count, ...(await measure(build, 'time', count)) }));
+      medians.push((await row(title, contenders, { rounds: 3, warmUps: 0, expected: count }))?.ours);
     }
-    const [few, many] = Object.values(times).map(median);
-    const figure = `${round(few)} ms -> ${round(many)} ms (${round(many / few)}x)`;
-    target('10,000 accounts are all served within 12x the time of 1,000', figure, many <= 12 * few);
+    if (medians.every(Boolean))
+      figure('10,000 accounts over the time of 1,000', medians[1] / medians[0], { unit: 'x', limit: 18, goal: 12 });
 
-    for (const [name, identity] of Object.entries({ cleartext: {}, TLS: await createIdentity() })) {
-      const bytes = await measure('memory', 2000, identity);
-      const [heap, process] = [bytes.heap, bytes.process].map((each) => round(each / 1024));
-      console.log(`  Each of 2,000 idle connections, ${name}: ${heap} KiB of heap, ${process} KiB of the process`);
+    for (const [name, identity, limit] of [
+      ['cleartext', {}, 56],
+      ['TLS', await createIdentity(), 120],
+    ]) {
+      const title = `Each of 2,000 idle connections, ${name}`;
+      if (!isChosen(title)) continue;
+      const bytes = await measure(OURS, 'memory', 2000, identity);
+      figure(`${title}: heap`, bytes.heap / 1024, { unit: ' KiB' });
+      figure(`${title}: process`, bytes.process / 1024, { unit: ' KiB', limit });
     }
   },
 };

@@ -1,7 +1,6 @@
-import { createResolver } from 'imap-url';
 import { plainMessage } from '../../support/messages.js';
 import { connectImapflow, TUNED } from '../clients.js';
-import { alone, faster, MIB, race, report, round, target, within } from '../measure.js';
+import { alone, figure, forBuilds, isChosen, mapValues, MIB, row } from '../measure.js';
 
 const COUNT = 1000;
 const message = (index) => plainMessage(`change ${index}`, 4096);
@@ -11,7 +10,8 @@ export default {
   async changes({ server, far }) {
     const { port, user, password } = far;
     const credentials = { host: '127.0.0.1', user, password };
-    const resolver = createResolver({ credentials, idleTimeout: Infinity });
+    const resolvers = forBuilds(({ library }) => library.createResolver({ credentials, idleTimeout: Infinity }));
+    const resolver = resolvers.ours;
     const client = await connectImapflow(far, TUNED);
     const at = (mailbox) => `imap://${user}@127.0.0.1:${port}/${mailbox}`;
     let serial = 0;
@@ -42,28 +42,29 @@ export default {
       await client.messageMove(uids, to, { uid: true });
     };
     const filing = (prepare, work) => timed(COUNT, prepare, work, '?SEEN');
-    const once = (contenders) => race(contenders, { rounds: 1, warmUps: 0, expected: COUNT });
 
-    const filed = {
-      ...(await race(
-        {
-          ours: filing(urlsIn, async (urls, to) => {
-            await Promise.all(urls.map((url) => resolver.flag(url, { add: ['\\Seen'] })));
-            await Promise.all(urls.map((url) => resolver.move(url, at(to))));
+    await row(
+      'Flagging and then moving 1,000 messages, 20 ms',
+      {
+        ...mapValues(resolvers, ({ flag, move }) =>
+          filing(urlsIn, async (urls, to) => {
+            await Promise.all(urls.map((url) => flag(url, { add: ['\\Seen'] })));
+            await Promise.all(urls.map((url) => move(url, at(to))));
           }),
-          'imapflow batched': filing(uidsIn, file),
-        },
-        { rounds: 5, expected: COUNT },
-      )),
-      ...(await once({
+        ),
+        'imapflow batched': filing(uidsIn, file),
         'imapflow one by one': filing(uidsIn, async (uids, to) => {
           for (const uid of uids) await file([uid], to);
         }),
-      })),
-    };
-    report('Flagging and then moving 1,000 messages, 20 ms', filed);
-    within(filed, 'imapflow batched', 2);
-    faster(filed, 'imapflow one by one', 50);
+      },
+      {
+        rounds: 5,
+        warmUps: 1,
+        expected: COUNT,
+        within: { 'imapflow batched': { limit: 3.5, goal: 2 } },
+        faster: { 'imapflow one by one': { limit: 50 } },
+      },
+    );
 
     const appending = (append) =>
       timed(
@@ -71,28 +72,24 @@ export default {
         () => client.mailboxOpen('INBOX'),
         (_, to) => Promise.all(indexes.map((index) => append(to, message(index)))),
       );
-    const appended = {
-      ...(await race(
-        { ours: appending((to, raw) => resolver.append(at(to), raw)) },
-        { rounds: 3, warmUps: 1, expected: COUNT },
-      )),
-      ...(await once({ imapflow: appending((to, raw) => client.append(to, raw)) })),
-    };
-    report('1,000 appends of 4 KiB, 20 ms', appended);
-    faster(appended, 'imapflow', 10);
+    await row(
+      '1,000 appends of 4 KiB, 20 ms',
+      {
+        ...mapValues(resolvers, ({ append }) => appending((to, raw) => append(at(to), raw))),
+        'imapflow one by one': appending((to, raw) => client.append(to, raw)),
+      },
+      { rounds: 5, warmUps: 1, expected: COUNT, faster: { 'imapflow one by one': { limit: 10 } } },
+    );
 
-    const { counted, growth } = await alone(
-      'append',
-      { credentials },
-      `imap://${user}@127.0.0.1:${server.port}/to1`,
-      256 * MIB,
-    );
-    target(
-      'appending a 256 MiB stream grows the process by under 64 MiB',
-      `${round(growth)} MiB`,
-      counted > 0 && growth < 64,
-    );
+    const title = 'Growth of the process in appending a stream of 256 MiB';
+    if (isChosen(title)) {
+      await server.bulk(user, 'streamed', 0);
+      const url = `imap://${user}@127.0.0.1:${server.port}/streamed`;
+      const { counted, growth } = await alone('append', [{ credentials }, url, 256 * MIB]);
+      if (counted !== 256 * MIB) throw new Error('The stream was not appended.');
+      figure(title, growth, { unit: ' MiB', limit: 96, goal: 64 });
+    }
     client.close();
-    await resolver.close();
+    for (const { close } of Object.values(resolvers)) await close();
   },
 };

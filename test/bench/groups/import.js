@@ -1,13 +1,15 @@
-import { alone, median, report } from '../measure.js';
+import { alone, forBuilds, row } from '../measure.js';
+
+const importing = (name) => async () => ({ bytes: 0, ...(await alone('import', [name])) });
 
 export default {
   async import() {
-    const names = { ours: 'imap-url', 'imap-url/url': 'imap-url/url', imapflow: 'imapflow' };
-    const times = { ours: [], 'imap-url/url': [], imapflow: [] };
-    for (let count = 0; count < 9; count++) {
-      for (const name in names) times[name].push((await alone('import', names[name])).milliseconds);
-    }
-    for (const name in times) times[name] = median(times[name]);
-    report('Import, in a new process (ours loads imapflow at its first connection)', times);
+    const contenders = {
+      ...forBuilds(({ entry }) => importing(entry)),
+      'imap-url/url': importing('imap-url/url'),
+      imapflow: importing('imapflow'),
+    };
+    const options = { rounds: 9, warmUps: 0, expected: 0, within: { imapflow: { limit: 0.8 } } };
+    await row('Import, in a new process', contenders, options);
   },
 };

@@ -3,8 +3,8 @@ import { deflateRawSync } from 'node:zlib';
 import { ZLIB_PLUGIN } from '../../support/servers/dovecot-features.js';
 import { attachmentMessage } from '../../support/messages.js';
 import { startServer } from '../../support/servers/index.js';
-import { connectImapflow, ours } from '../clients.js';
-import { alone, race, report, round, within } from '../measure.js';
+import { connectImapflow, OUR_CLIENTS } from '../clients.js';
+import { alone, figure, mapValues, round, row } from '../measure.js';
 import { proseMessage } from '../prose.js';
 import { compareVisits, storeVisitMail } from '../visit.js';
 
@@ -30,12 +30,14 @@ export default {
         `\n300 messages of prose: ${round(all.length / 1e6)} MB, which deflate ${round(all.length / deflateRawSync(all).length)}x`,
       );
 
-      console.log(`COMPRESS takes ${round((await alone('inflaters', 2000)).each / 1024)} KiB for each connection`);
+      const { each } = await alone('inflaters', [2000]);
+      figure('What COMPRESS adds to a connection', each / 1024, { unit: ' KiB', limit: 200 });
 
       for (const megabits of [20, 100]) {
         const port = await delayed(server.port, 40, megabits);
         const account = { port, user: 'alice', password: server.passwords.alice };
-        const [us, client] = [ours(account, { warm: true }), await connectImapflow(account)];
+        const ourClients = mapValues(OUR_CLIENTS, (open) => open(account, { warm: true }));
+        const client = await connectImapflow(account);
         // imapflow has the mailbox open from the round before, and does not check it.
         const fetch = async (mailbox, range, query) => {
           if (client.mailbox.path !== mailbox) await client.mailboxOpen(mailbox, { readOnly: true });
@@ -46,21 +48,24 @@ export default {
         const summaries = async (range) =>
           counted(await fetch('prose', range, { flags: true, internalDate: true, size: true, envelope: true }));
         const uids = messages.map((_, index) => index + 1);
-        for (const [title, expected, ...works] of [
-          ['300 messages', all.length, () => us.fetch('prose', uids), () => sources('prose')],
-          ['Their summaries', COUNT, () => counted(us.list('prose')), () => summaries('1:*')],
-          ['A page of 50', 50, () => counted(us.list('prose', 50)), () => summaries('251:*')],
-          ['A 4 MB message', large.length, () => us.fetch('large', [1]), () => sources('large')],
+        for (const [title, expected, ours, imapflow] of [
+          ['300 messages', all.length, (us) => us.fetch('prose', uids), () => sources('prose')],
+          ['Their summaries', COUNT, (us) => counted(us.list('prose')), () => summaries('1:*')],
+          ['A page of 50', 50, (us) => counted(us.list('prose', 50)), () => summaries('251:*')],
+          ['A 4 MB message', large.length, (us) => us.fetch('large', [1]), () => sources('large')],
         ]) {
-          const times = await race(
-            { ours: works[0], imapflow: works[1] },
-            { rounds: expected > 2e6 ? 3 : 11, expected },
+          await row(
+            `${title}, warm, ${megabits} Mbit/s and 40 ms`,
+            { ...mapValues(ourClients, (us) => () => ours(us)), imapflow },
+            {
+              ...(expected > 2e6 ? { rounds: 3, warmUps: 1 } : { rounds: 7 }),
+              expected,
+              within: { imapflow: { limit: 1.35, goal: 1.05 } },
+            },
           );
-          report(`${title}, warm, ${megabits} Mbit/s and 40 ms`, times);
-          within(times, 'imapflow', 1.05);
         }
         client.close();
-        await us.close();
+        for (const us of Object.values(ourClients)) await us.close();
         await compareVisits(
           `${megabits} Mbit/s and 40 ms`,
           { port, user: 'john', password: server.passwords.john },

@@ -24,7 +24,7 @@ export function messageOf(user, mailbox, uid) {
  *
  * `script(command, peer)`, which may be async, sees "greeting" and then each command without its tag. It may give
  * the lines to send instead, in which a leading "$" is the tag; after a BYE the server hangs up. `peer` is
- * `{ socket, index, user, secret, loggedIn }`, and has the user and the secret from the login command on.
+ * `{ socket, index, user, secret, loggedIn, tag }`, and has the user and the secret from the login command on.
  */
 export class MailServer {
   peers = [];
@@ -64,6 +64,7 @@ export class MailServer {
   async #answer(tag, command, peer) {
     const { socket } = peer;
     if (!socket.writable) return;
+    peer.tag = tag;
     if (command.startsWith('AUTHENTICATE')) {
       const response = Buffer.from(command.split(' ')[2], 'base64').toString();
       [, peer.user, peer.secret] = /\0(.*)\0(.*)$/.exec(response) ?? /^user=(.*).auth=Bearer (.*)..$/.exec(response);

@@ -1,17 +1,46 @@
 import { seeded } from '../support/seeded.js';
 import { readAll, toArray } from '../support/suite.js';
-import { EXPIRED, LARGE_UID, messageOf, subjectOf, throttle, usualReply } from './mail-server.js';
-import { HOUR, login, outcome, run, SECOND, silence, simulate, sleep, times, url } from './simulation.js';
+import { EXPIRED, LARGE_UID, messageOf, MESSAGES, subjectOf, throttle, usualReply } from './mail-server.js';
+import { HOUR, login, MINUTE, outcome, run, SECOND, silence, simulate, sleep, times, url } from './simulation.js';
+import { ARRIVALS, WatchedMail } from './watched-mail.js';
 
 /** The ports of a server that always behaves, and of one that has faults. */
 export const [SOUND, FAULTY] = [1, 2];
 export const LATENCY = 5;
 export const PATIENT = 10 * HOUR;
-const POINTS = ['greeting', 'AUTHENTICATE', 'EXAMINE', 'SELECT', 'UID'];
+const POINTS = ['greeting', 'AUTHENTICATE', 'EXAMINE', 'SELECT', 'UID', 'IDLE', 'NOTIFY'];
+/** The last mail comes when the calls are over, and a watch ends once its interval has had time to find that mail. */
+export const [LAST_MAIL, INTERVAL] = [3.5 * MINUTE, MINUTE];
+const WATCH_ENDS = LAST_MAIL + 1.5 * INTERVAL;
+/** The seconds that a server states for opening a mailbox and for other work, and the size that goes with them. */
+const STATED = {
+  quick: { opening: '0.001', work: '0.001' },
+  costly: { opening: '0.003', work: '0.012', exists: 3000 },
+};
+
+/** Gives the UIDs of the new mail, and when the last of them was told. */
+async function watchToEnd(events, endsIn) {
+  const timer = setTimeout(() => events.return(), endsIn);
+  const seen = { uids: [] };
+  try {
+    for await (const { kind, uid } of events) {
+      // Flags that were refused at first are told as a change later.
+      if (kind === 'changed') continue;
+      seen.uids.push(kind === 'added' ? uid : kind);
+      seen.lastAt = performance.now();
+    }
+    return seen;
+  } finally {
+    clearTimeout(timer);
+  }
+}
 
 /** Each gives the call and what it must give. */
 const KINDS = {
   message: (pool, { at, raw, uid, options }) => [pool.resolve(at(`/;UID=${uid}`), options), raw(uid)],
+  pinned: (pool, { at, raw, uid, options }) => [pool.resolve(at(`;UIDVALIDITY=7/;UID=${uid}`), options), raw(uid)],
+  // Only the mailbox that is named has a match.
+  count: (pool, { at, mailbox, options }) => [pool.count(at(`?SUBJECT%20${mailbox}`), options), 1],
   range: (pool, { at, raw, uid, options }) => [
     pool.resolve(at(`/;UID=${uid}/;PARTIAL=30.20`), options),
     raw(uid).subarray(30, 50),
@@ -28,20 +57,28 @@ const KINDS = {
   flag: (pool, { own, options }) => [pool.flag(own, { ...options, add: ['\\Seen'] }), ['\\Seen']],
   move: (pool, { own, to, options }) => [pool.move(own, to, options).then((url) => url.split(';')[0]), to],
   delete: (pool, { own, options }) => [pool.delete(own, options), undefined],
+  watch(pool, { user, port, uid, options, endsAt }) {
+    const mailbox = `w${1 + (uid % 2)}`;
+    const events = pool.watch(url(mailbox, user, port), { ...options, after: 'start', interval: INTERVAL });
+    return [watchToEnd(events, endsAt - performance.now()), ARRIVALS[mailbox]];
+  },
 };
 
 /** What the faulty server does in place of its reply, and the codes that may come of it. */
 const FAULTS = {
   hangUp: { codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'], reply: (_, { socket }) => (socket.destroy(), []) },
   bye: { codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'], reply: () => ['* BYE Go away'] },
-  lastWord: { codes: ['CONNECTION_LOST'], reply: (command, peer) => [...usualReply(command, peer), '* BYE Go away'] },
+  lastWord: {
+    codes: ['CONNECTION_LOST'],
+    reply: (command, peer, { soundReply }) => [...soundReply(command, peer), '* BYE Go away'],
+  },
   lostReply: {
     codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'],
-    reply: (command, peer) => (usualReply(command, peer), peer.socket.destroy(), []),
+    reply: (command, peer, { soundReply }) => (soundReply(command, peer), peer.socket.destroy(), []),
   },
   halfReply: {
     codes: ['CONNECTION_LOST', 'CONNECTION_FAILED'],
-    reply: (command, peer) => (peer.socket.end(usualReply(command, peer)[0].slice(0, -3)), []),
+    reply: (command, peer, { soundReply }) => (peer.socket.end(soundReply(command, peer)[0].slice(0, -3)), []),
   },
   silence: { codes: ['TIMEOUT', 'CONNECTION_LOST'], reply: silence },
   delay: { codes: ['TIMEOUT', 'CONNECTION_LOST'], reply: () => sleep(3 * SECOND) },
@@ -77,9 +114,29 @@ export async function play(seed) {
     wrongDelay: pick([0, 2 * SECOND]),
     tokenLifetime: pick([HOUR, 5 * SECOND]),
     spread: pick([0, 200, 20 * SECOND]),
+    push: pick(['', 'IDLE', 'IDLE NOTIFY']),
+    states: pick([undefined, 'quick', 'costly']),
+    /** Where most calls are of one kind, they share more commands. */
+    commonKind: pick([undefined, 'pinned', 'count']),
   };
   const faults = [];
+  const watched = new WatchedMail();
 
+  function soundReply(command, peer) {
+    const subject = peer.mailbox && /^UID SEARCH SUBJECT (\w+)/.exec(command)?.[1];
+    if (subject) return [`* SEARCH${subject === peer.mailbox ? ' 1' : ''}`, '$ OK Searched'];
+    const lines = (peer.loggedIn && watched.reply(command, peer)) || usualReply(command, peer);
+    const { opening, work, exists = MESSAGES } = STATED[world.states] ?? {};
+    const stated = ` (${/^(?:EXAMINE|SELECT)/.test(command) ? opening : work} + 0.000 secs).`;
+    return lines.map((line) =>
+      line
+        .replace('UNSELECT]', `${`UNSELECT ${world.push}`.trim()}]`)
+        .replace(`* ${MESSAGES} EXISTS`, `* ${exists} EXISTS`)
+        .replace(/^\$ OK.*/, (status) => (world.states ? status + stated : status)),
+    );
+  }
+
+  /** A fault or a refusal, if there is to be one. */
   function script(command, peer) {
     const { socket, user, secret } = peer;
     const expired = performance.now() > secret?.split('until')[1];
@@ -90,7 +147,7 @@ export async function play(seed) {
         const name = pick(world.faults);
         faults.push({ user, codes: FAULTS[name].codes });
         if (name === 'throttle' && user) peer.throttledAt = performance.now();
-        return FAULTS[name].reply(command, peer, world, pick);
+        return FAULTS[name].reply(command, peer, { ...world, soundReply }, pick);
       }
     }
     if (!command.startsWith('AUTHENTICATE')) return expired ? EXPIRED : undefined;
@@ -101,7 +158,11 @@ export async function play(seed) {
     );
     return held.length >= world.allowed ? ['$ NO [LIMIT] Too many connections'] : undefined;
   }
-  const pool = simulate(script, { ...limits, latency: LATENCY });
+  const pool = simulate(async (command, peer) => (await script(command, peer)) ?? soundReply(command, peer), {
+    ...limits,
+    latency: LATENCY,
+  });
+  const beganAt = performance.now();
 
   const tokens = {};
   function token({ user, refused }) {
@@ -112,9 +173,9 @@ export async function play(seed) {
 
   /** A call that changes mail has the message `id` to itself. */
   async function call(id) {
-    const [user, port, mailbox, uid] = [pick(world.users), pick(world.ports), pick(['a', 'b']), 1 + below(5)];
+    const [user, port, mailbox, uid] = [pick(world.users), pick(world.ports), pick(['a', 'b', 'c']), 1 + below(5)];
     const [kind, secret] = [
-      pick(Object.keys(KINDS)),
+      (below(2) === 0 && world.commonKind) || pick(Object.keys(KINDS)),
       pick(['right', 'right', 'right', 'other', 'token', 'wrong1', 'wrong2']),
     ];
     // No call to the faulty server is patient, so a patient call outlasts all that could stand in its way.
@@ -130,12 +191,27 @@ export async function play(seed) {
     const raw = (uid) => messageOf(user, mailbox, uid);
     const [own, to] = [url(`from;UIDVALIDITY=7/;UID=${id}`, user, port), url('to', user, port)];
     const startedAt = performance.now();
-    const [pending, expected] = KINDS[kind](pool, { at, raw, user, mailbox, uid, options, own, to });
+    const [pending, expected] = KINDS[kind](pool, {
+      at,
+      raw,
+      user,
+      port,
+      mailbox,
+      uid,
+      options,
+      own,
+      to,
+      endsAt: beganAt + WATCH_ENDS,
+    });
     const result = await outcome(pending);
     if (timer) clearTimeout(timer);
     return { id, kind, user, port, secret, timeout, abortAfter, startedAt, controller, expected, ...result };
   }
 
+  const deliveries = [below(world.spread + 100), below(MINUTE), LAST_MAIL].map((time) =>
+    setTimeout(() => watched.deliver(), time),
+  );
   const calls = await run(times(2 + below(40), call));
-  return { world, pool, calls, faults };
+  deliveries.forEach(clearTimeout);
+  return { world, pool, calls, faults, lastMailAt: beganAt + LAST_MAIL };
 }

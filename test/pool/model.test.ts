@@ -9,9 +9,21 @@ import { MINUTE, outcome, run, SECOND, sleep, url } from './simulation.js';
 const [first, last = first] = (process.env.MODEL_SEEDS ?? '1-40').split('-').map(Number);
 const SEEDS = Array.from({ length: last - first + 1 }, (_, index) => first + index);
 
+/** Whether a watch has told of each mail once and in order, of all where nothing stood in its way, and by push where it could. */
+function hasWatchedWell({ value: { uids, lastAt }, expected, secret, timeout }, { world, calls, faults, lastMailAt }) {
+  if (secret.startsWith('wrong')) return uids.length === 0;
+  if (!isDeepStrictEqual(uids, expected.slice(0, uids.length))) return false;
+  if (faults.length > 0 || timeout <= SECOND) return true;
+  const room = Math.min(world.maxConnections, world.maxTotalConnections, world.allowed);
+  const isPushed = world.push && secret !== 'token' && calls.filter(({ kind }) => kind === 'watch').length <= room;
+  return uids.length === expected.length && (!isPushed || lastAt - lastMailAt < SECOND);
+}
+
 /** Whether a call's own options and its own server account for how it ended. */
-function isRight(call, { world, faults }) {
+function isRight(call, history) {
+  const { world, faults } = history;
   const { error, code, secret, timeout, took, user, port } = call;
+  if (!error && call.kind === 'watch') return hasWatchedWell(call, history);
   if (!error) return !secret.startsWith('wrong') && isDeepStrictEqual(call.value, call.expected);
   if (error === call.controller) return took === call.abortAfter;
   if (code === 'AUTH_FAILED') {
@@ -21,7 +33,7 @@ function isRight(call, { world, faults }) {
   const own = port === SOUND ? [] : faults.filter((fault) => (fault.user ?? user) === user);
   if (code === 'OUTCOME_UNKNOWN')
     return error.cause
-      ? isRight({ ...call, error: error.cause, code: error.cause.code }, { world, faults })
+      ? isRight({ ...call, error: error.cause, code: error.cause.code }, history)
       : own.length > 0 || timeout <= SECOND;
   if (code !== 'TIMEOUT') return own.some(({ codes }) => codes.includes(code));
   if (took < timeout - 1 || !error.message.includes(` ${timeout} ms`)) return false;
@@ -65,7 +77,7 @@ test.each(SEEDS)('with seed %i, the pool keeps its promises', async (seed) => {
 
   const wrong = calls.filter((call) => !isRight(call, history));
   const shown = wrong.map((call) =>
-    JSON.stringify({ ...call, error: call.error?.message, value: undefined, expected: undefined }),
+    JSON.stringify({ ...call, error: call.error?.message, value: call.value?.uids && call.value, expected: undefined }),
   );
   check(`Wrong results, such as ${shown[0]},`, shown).toEqual([]);
 
@@ -76,7 +88,9 @@ test.each(SEEDS)('with seed %i, the pool keeps its promises', async (seed) => {
     check("An account's connections", openAt(own, openedIn).length).toBeLessThanOrEqual(world.maxConnections);
   }
 
-  check('Dials', pool.sockets.length).toBeLessThanOrEqual(3 * calls.length + 6);
+  // A watch goes on dialling for as long as it lasts, but ever less often.
+  const watches = calls.filter(({ kind }) => kind === 'watch');
+  check('Dials', pool.sockets.length).toBeLessThanOrEqual(3 * calls.length + 6 + 100 * watches.length);
   check(
     'Dials in a throttle',
     tooSoon(logins, /Backoff Time: (\d+)/, throttledToo, ([, wait]) => Number(wait)),

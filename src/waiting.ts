@@ -101,6 +101,11 @@ export function waitFor<Result>(
   });
 }
 
+/** Calls `then` once the promises that are now pending have run. That gathers a burst of calls, and costs a lone one no timer. */
+export function afterPromises(then: () => void): void {
+  queueMicrotask(() => process.nextTick(then));
+}
+
 /** Turns what `start` throws into a rejection. */
 export function attempt<Result>(start: () => Promise<Result>): Promise<Result> {
   try {

@@ -7,11 +7,12 @@ import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.j
 import type { Wish } from '../pool/hearing.js';
 import type { AnyWork, Change, Fetched, Job, Visit } from '../pool/job.js';
 import type { Pool } from '../pool/pool.js';
+import { retryPolicy } from '../pool/retry.js';
 import type { Route } from '../pool/route.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { Referral } from '../session/referral.js';
 import type { Session } from '../session/session.js';
-import type { ImapUrl } from '../url/types.js';
+import type { ImapMailboxUrl, ImapUrl } from '../url/types.js';
 import { attempt } from '../waiting.js';
 import { askProvider, withLoginHint } from './logins.js';
 import { followReferral } from './referrals.js';
@@ -42,7 +43,8 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Whether the credentials function has been asked again, with no success since. */
   #renewed = false;
   #begun = false;
-  #ended = false;
+  /** Shared with the lines that `at` gives. */
+  #call = { hasEnded: false };
 
   constructor(pool: Pool, url: Url, settings: Settings) {
     this.#pool = pool;
@@ -58,7 +60,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   cancellable(): () => void {
     const jobs = (this.jobs = new Set<Job>());
     return () => {
-      this.#ended = true;
+      this.#call.hasEnded = true;
       for (const job of jobs) job.abort(ENDED);
     };
   }
@@ -77,7 +79,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Pipelines a fetch behind the one under way, if that can be done now. It gives nothing if it fails. */
   fetchBehind(uid: number, item: FetchItem): Promise<Fetched | undefined> | undefined {
     const route = this.#route;
-    if (!route || route instanceof Promise || this.#ended) return undefined;
+    if (!route || route instanceof Promise || this.#call.hasEnded) return undefined;
     const work = { mailbox: this.#mailbox, uid, item, alone: true };
     return this.#pool.submitBehind(route, this.settings, this, work)?.then(
       (fetched) => fetched as Fetched,
@@ -107,6 +109,29 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
     return new Target(this.#pool, url, this.settings);
   }
 
+  /**
+   * A line to another mailbox of the same account, as a part of this call. It ends with the call, and shares the login
+   * that the call has found by then.
+   */
+  at(mailbox: string, uidValidity?: number): Target<ImapMailboxUrl> {
+    const { secure, host, port, user, mechanism } = this.url;
+    const other = this.beside<ImapMailboxUrl>({
+      kind: 'mailbox',
+      secure,
+      host,
+      port,
+      user,
+      mechanism,
+      mailbox,
+      uidValidity,
+    });
+    if (!(this.#route instanceof Promise)) other.#route = this.#route;
+    other.#begun = this.#begun;
+    other.#call = this.#call;
+    other.jobs = this.jobs;
+    return other;
+  }
+
   /** Waits for a connection only if the call's last one has not told. */
   async offers(capability: string): Promise<boolean> {
     const state = this.#lastState;
@@ -125,7 +150,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
   /** Not an async function, which holds three times the memory for as long as it waits. A burst has thousands. */
   #submit(workFor: WorkFor): Promise<unknown> {
     return attempt(() => {
-      if (this.#ended) throw ENDED;
+      if (this.#call.hasEnded) throw ENDED;
       const route = (this.#route ??= this.#findRoute());
       if (route instanceof Promise) return route.then(() => this.#submit(workFor));
 
@@ -160,8 +185,9 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
       return;
     }
     const { credentials, trusted } = route.access;
-    const mayRenew = typeof settings.credentials === 'function' && credentials && trusted && !this.#renewed;
-    if (!hasCode(error, 'AUTH_FAILED') || !mayRenew) throw withLoginHint(error, url, settings);
+    const mayRenew = typeof settings.credentials === 'function' && credentials && trusted;
+    const { again } = retryPolicy({ kind: 'refusedSecret', isRenewed: this.#renewed });
+    if (!hasCode(error, 'AUTH_FAILED') || !mayRenew || !again) throw withLoginHint(error, url, settings);
     this.#renewed = true;
     this.#route = this.#findRoute((renewed) => {
       const user = renewed?.access.credentials;

@@ -32,15 +32,14 @@ export interface MailboxNeed {
   /** Whether the work starts far into a message. A server finds the place again by reading all that is before it. */
   isDeep?: boolean;
   purpose?: Purpose;
-  /** Whether work in other mailboxes is under way on the connection. */
-  inCompany?: boolean;
 }
 
 /**
  * The flight for work in a mailbox. Every call opens its mailbox again, but for a pinned fetch from a costly one. Where
  * the server states its times, so that a slow opening would be known, every later flight of the call does so too.
+ * `knowsSize` says that the work's positions come from an earlier opening, though another mailbox may be open now.
  */
-export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work): Flight {
+export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work, knowsSize = false): Flight {
   const { steps, usesPositions } = work;
   const { mailbox, since, isPinned, isDeep } = need;
   const open = state.selection?.mailbox === mailbox && !state.openings ? state.selection : undefined;
@@ -54,6 +53,6 @@ export function planFlight(state: ConnectionState, need: MailboxNeed, work: Work
   }
   const opening = planSelect(state, mailbox, need.purpose);
   // Positions behind an opening are those of the mailbox as it was opened, which the caller compares with what it knew.
-  const defersWork = state.quirks.has('overtakesOpening') || (usesPositions && !(open && state.costs));
+  const defersWork = state.quirks.has('overtakesOpening') || (usesPositions && !((open || knowsSize) && state.costs));
   return defersWork ? { opening, steps: [opening], defersWork } : { opening, steps: [opening, ...steps] };
 }

@@ -5,6 +5,7 @@ import { Admission } from './admission.js';
 import { Batch } from './batch.js';
 import type { Capacity } from './capacity.js';
 import { Health } from './health.js';
+import { LULL } from './hearing.js';
 import { type Fetch, type Job, loggersOf, type Visit } from './job.js';
 import { JobQueue, type QueueOwner } from './job-queue.js';
 import { Lessons } from './lessons.js';
@@ -73,7 +74,7 @@ export class Account implements QueueOwner {
     const queue = this.queues.get(route.key);
     if (!queue || this.#waiting.size > 0 || this.pool.capacity.isContested || !this.#hasSpare(0)) return undefined;
     const connection = [...queue.connections].find((each) => each.canPipeline(visit, work));
-    return connection && ((job) => void this.#serve(queue, connection, [job], false));
+    return connection && ((job) => void this.#serve(queue, connection, [[job]], false));
   }
 
   /** Gives waiting jobs to idle connections, and tells the pool whether the account wants another. */
@@ -119,15 +120,11 @@ export class Account implements QueueOwner {
   }
 
   #serveWaiting(queue: JobQueue, connection: PooledConnection, reused: boolean): void {
-    const { state, chore } = connection.session;
-    const sharesNoFlight = queue.mailboxes === 1 || state.quirks.has('overtakesOpening') || chore;
-    if (sharesNoFlight) return void this.#serve(queue, connection, queue.take(), reused);
-    const idle = [...queue.connections].filter((other) => other === connection || other.idleSince !== undefined);
-    const batches = queue.takeFlight(idle.length);
-    if (batches.length === 1) return void this.#serve(queue, connection, batches[0] as Job[], reused);
-    connection.session.connection.outlet.together(() => {
-      for (const jobs of batches) void this.#serve(queue, connection, jobs, reused, true);
-    });
+    const others = [...queue.connections].filter(
+      (each) => each !== connection && each.idleSince !== undefined && !each.listener,
+    );
+    const sharesFlights = !connection.session.state.quirks.has('overtakesOpening');
+    void this.#serve(queue, connection, queue.take(sharesFlights ? others.length + 1 : undefined), reused);
   }
 
   /** A watch gets a connection of its own only from what no call wants. Gives the time at which to look again. */
@@ -165,7 +162,8 @@ export class Account implements QueueOwner {
       queue.route,
       this.#quirks,
       loggersOf(first ? [first] : []),
-      this.pool.limits.idleTimeout,
+      // A connection that a watch is waiting for has to outlast the lull before it starts to listen.
+      () => Math.max(this.pool.limits.idleTimeout, queue.hearing.wishes.size > 0 ? 2 * LULL : 0),
       () => this.#remove(queue, connection),
       () => this.pool.capacity.note(connection),
     );
@@ -188,16 +186,10 @@ export class Account implements QueueOwner {
     else this.#release(connection);
   }
 
-  async #serve(
-    queue: JobQueue,
-    connection: PooledConnection,
-    jobs: Job[],
-    reused: boolean,
-    inCompany = false,
-  ): Promise<void> {
-    const mayLinger = !inCompany && this.#hasSpare(1);
+  async #serve(queue: JobQueue, connection: PooledConnection, parts: Job[][], reused: boolean): Promise<void> {
+    const mayLinger = this.#hasSpare(1);
     connection.stopListening();
-    const batch = new Batch(connection.session, jobs, inCompany);
+    const batch = new Batch(connection.session, parts);
     connection.idleSince = undefined;
     connection.batches.add(batch);
     this.pool.capacity.note(connection);

@@ -1,17 +1,14 @@
 import { hasCode, ImapUrlError } from '../errors.js';
 import { MIB } from '../limits.js';
-import { CHECK_LIFETIME, MailboxSession, NEEDS_OWN_TURN } from '../session/mailbox-session.js';
+import { MailboxSession } from '../session/mailbox-session.js';
 import { InUse, isThrottle } from '../session/refusals.js';
 import type { Session } from '../session/session.js';
+import { Turns } from '../session/turns.js';
 import { Watchdog } from '../waiting.js';
 import { FetchBatch } from './fetch-batch.js';
 import { Tally } from './figures.js';
-import { isChange, isFetch, type Job, loggersOf, type Stage, startsDeep, type Task } from './job.js';
+import { isChange, isFetch, type Job, type JobHolder, loggersOf, type Task } from './job.js';
 
-/** Lost connections that one job sits through. */
-const MAX_SETBACKS = 2;
-/** What a loss counts on a connection that had died idle, which is hardly the job's fault. */
-const MINOR_SETBACK = 0.25;
 /** The longest silence after which a reused connection is taken for dead. */
 const MAX_SILENCE = 10_000;
 /** A reply that nobody wants any more is read to its end within these bounds, since that is cheaper than a login. */
@@ -20,39 +17,48 @@ const DRAIN = { bytes: 16 * MIB, silence: 1000, time: 5000 };
 export interface BatchResult {
   /** The jobs to run again. */
   again: Job[];
-  /** What ended the batch early. */
+  /** What ended the work early. */
   error?: unknown;
+  /** Those of `again` that met an error. */
+  failed: Job[];
   /**
    * What it says of the connection: it `served` a job or lives on; it was closed because we `aborted` the work, or
-   * because a job `stalled`; it was `dead` already while idle; or it was `lost` at work.
+   * because a job `stalled`; it had `diedIdle`; or it was `lost` at work.
    */
-  ending: 'served' | 'aborted' | 'stalled' | 'dead' | 'lost';
+  ending: 'served' | 'aborted' | 'stalled' | 'diedIdle' | 'lost';
 }
 
-/** Jobs that run together on a connection: one task, a group of changes, or fetches that share a command. */
-export class Batch implements Stage {
+/** A batch's work in one mailbox, or in none: a task, a group of changes, or fetches that share a command. */
+interface Part {
+  readonly jobs: readonly Job[];
+  fetches?: FetchBatch;
+  hasEnded?: boolean;
+  /** What it has failed with, where that is for the batch or the account to judge. */
+  error?: unknown;
+  stopDraining?(): void;
+}
+
+/** The jobs that a connection takes at one time. Where they are for several mailboxes, they share their flights. */
+export class Batch implements JobHolder {
   readonly jobs: readonly Job[];
   readonly #session: Session;
-  #unsettled: number;
-  #served = false;
+  readonly #parts: readonly Part[];
+  readonly #turns?: Turns;
   readonly #tally?: Tally;
-  #stopDraining?: () => void;
+  #hasAnsweredAny = false;
 
-  /** `inCompany` says that other batches share its flight. */
-  constructor(
-    session: Session,
-    jobs: readonly Job[],
-    private readonly inCompany = false,
-  ) {
+  /** `parts` has the jobs of each mailbox. */
+  constructor(session: Session, parts: readonly (readonly Job[])[]) {
     this.#session = session;
-    this.jobs = jobs;
-    this.#unsettled = jobs.length;
-    for (const job of jobs) {
-      job.stage = this;
+    this.#parts = parts.map((jobs) => ({ jobs }));
+    this.jobs = parts.length === 1 ? (parts[0] as Job[]) : parts.flat();
+    if (parts.length > 1) this.#turns = new Turns(session.connection.outlet);
+    for (const job of this.jobs) {
+      job.holder = this;
       job.endWait();
       if (job.call.figures) this.#tally ??= new Tally(session);
     }
-    session.loggers = loggersOf(jobs);
+    session.loggers = loggersOf(this.jobs);
   }
 
   get progressAt(): number {
@@ -66,13 +72,14 @@ export class Batch implements Stage {
   /** A command cannot be called back, so one that nobody waits for any more has to drain, or costs the connection. */
   drop(job: Job): void {
     this.#count(job);
-    this.#served ||= !job.abandoned;
-    if (--this.#unsettled > 0 || !job.abandoned) return;
-    const { connection } = this.#session;
-    if (job.abandoned === 'timeout' || connection.expectedBytes > DRAIN.bytes) return this.stalled();
+    if (!job.abandoned) return void (this.#hasAnsweredAny = true);
+    const part = this.#parts.find(({ jobs }) => jobs.includes(job)) as Part;
+    if (part.hasEnded || !part.jobs.every(isSettled)) return;
+    const isHopeless = job.abandoned === 'timeout' || this.#session.connection.expectedBytes > DRAIN.bytes;
+    if (isHopeless && this.jobs.every(isSettled)) return this.stalled();
     const watchdog = new Watchdog(this, DRAIN.silence, false);
     const timer = setTimeout(() => this.stalled(), DRAIN.time).unref();
-    this.#stopDraining = () => {
+    part.stopDraining = () => {
       watchdog.stop();
       clearTimeout(timer);
     };
@@ -84,36 +91,86 @@ export class Batch implements Stage {
 
   /** `reused` says that the connection was idle before; `mayLinger` is as for `mergeFetches`. */
   async run(reused: boolean, mayLinger: boolean): Promise<BatchResult> {
-    const { connection } = this.#session;
+    const { connection, chore } = this.#session;
     const linesBefore = connection.linesReceived;
-    let timer: NodeJS.Timeout | undefined;
-    const [first] = this.jobs as [Job];
-    let fetches: FetchBatch | undefined;
-    const start = (): Promise<void> => {
-      if (isChange(first)) return first.work.run(this.#session, this.jobs.filter(isChange));
-      if (!isFetch(first)) return this.#runTask(first as Job<Task>);
-      fetches = new FetchBatch(this.#openMailbox(first.work.mailbox), this.jobs.filter(isFetch), mayLinger);
-      return fetches.run();
-    };
+    const start = (): Promise<unknown> =>
+      this.#turns
+        ? Promise.all(this.#parts.map((part) => this.#runPart(part, false)))
+        : this.#runPart(this.#parts[0] as Part, mayLinger);
+    const running = chore?.then(start) ?? start();
+    const timer = reused ? this.#watchForSilence() : undefined;
+    await running;
+    clearTimeout(timer);
+
+    const broken = this.#parts.filter(({ error }) => error !== undefined);
+    if (broken.length === 0) return { again: this.#again(), failed: [], ending: 'served' };
+    const { error } = broken[0] as Part;
+    const ending = this.#endingAfter(error, reused && connection.linesReceived === linesBefore);
+    this.#judge(broken, ending === 'diedIdle');
+    const failed = broken.flatMap(({ jobs }) => jobs).filter(({ settled }) => !settled);
+    return { again: this.#again(), error, failed, ending };
+  }
+
+  /** Never rejects. An error that concerns only the part's own jobs fails them at once. */
+  async #runPart(part: Part, mayLinger: boolean): Promise<void> {
+    const { jobs } = part;
+    const [first] = jobs as [Job];
     try {
-      const running = this.#session.chore?.then(start) ?? start();
-      if (reused) timer = this.#watchForSilence();
-      await running;
-      return { again: this.#again(), ending: 'served' };
+      if (isChange(first)) await first.work.run(this.#session, jobs.filter(isChange));
+      else if (!isFetch(first)) await this.#runTask(first as Job<Task>);
+      else await (part.fetches = new FetchBatch(this.#mailboxFor(jobs), jobs.filter(isFetch), mayLinger)).run();
     } catch (error) {
-      if (error === NEEDS_OWN_TURN) return { again: this.#again(), ending: 'served' };
-      let ending: BatchResult['ending'] = 'lost';
-      if (this.#served || !connection.failure) ending = 'served';
-      else if (hasCode(error, 'TOO_LARGE')) ending = 'aborted';
-      else if (hasCode(error, 'CLOSED'))
-        ending = this.jobs.every(({ abandoned }) => abandoned === 'abort') ? 'aborted' : 'stalled';
-      else if (reused && hasCode(error, 'CONNECTION_LOST') && connection.linesReceived === linesBefore) ending = 'dead';
-      this.#fail(error, ending === 'dead', this.inCompany || (fetches?.isShared ?? false));
-      return { again: this.#again(), error, ending };
+      if (this.#session.connection.failure || isLoss(error) || isAboutAccount(error)) part.error = error;
+      else for (const job of jobs) job.reject(error);
     } finally {
-      clearTimeout(timer);
-      this.#stopDraining?.();
+      part.hasEnded = true;
+      part.stopDraining?.();
     }
+  }
+
+  async #runTask(job: Job<Task>): Promise<void> {
+    const { work, visit } = job;
+    if (work.mailbox === undefined) return job.resolve(await work.run(this.#session));
+    const mailbox = this.#mailboxFor([job]);
+    const result = await work.run(mailbox);
+    visit.uidValidity ??= mailbox.selection?.uidValidity;
+    job.resolve(result);
+  }
+
+  #mailboxFor(jobs: readonly Job[]): MailboxSession {
+    return MailboxSession.forReads(this.#session, jobs[0]?.work.mailbox as string, jobs, this.#turns);
+  }
+
+  #endingAfter(error: unknown, wasSilentSinceIdle: boolean): BatchResult['ending'] {
+    if (this.#hasAnsweredAny || !this.#session.connection.failure) return 'served';
+    if (hasCode(error, 'TOO_LARGE')) return 'aborted';
+    if (hasCode(error, 'CLOSED'))
+      return this.jobs.some(({ abandoned }) => abandoned === 'timeout') ? 'stalled' : 'aborted';
+    return wasSilentSinceIdle && hasCode(error, 'CONNECTION_LOST') ? 'diedIdle' : 'lost';
+  }
+
+  /** Puts each unanswered job of the parts that have failed to the retry policy. */
+  #judge(broken: readonly Part[], diedIdle: boolean): void {
+    const hasAnsweredAny = this.#hasAnsweredAny;
+    const firstBroken = broken.find(({ jobs }) => !jobs.every(isSettled));
+    const firstUnanswered = firstBroken?.fetches?.firstUnanswered ?? firstBroken?.jobs[0];
+    let retried: unknown;
+    for (const { jobs, fetches, error } of broken) {
+      // The account decides on these, since they hold for the jobs that wait as well.
+      if (isAboutAccount(error)) continue;
+      const isShared = error === this.#session.connection.failure && (this.#turns !== undefined || fetches?.isShared);
+      for (const job of jobs) {
+        if (job.settled) continue;
+        const { attempts, isRetry } = job;
+        const isFirstUnanswered = job === firstUnanswered;
+        if (diedIdle && !(isShared && isRetry)) job.fail({ kind: 'diedIdle', attempts, isRetry }, error);
+        else if (isShared) job.fail({ kind: 'sharedLost', attempts, isFirstUnanswered, hasAnsweredAny }, error);
+        else if (isLoss(error) && !hasFallback(job)) job.fail({ kind: 'lost', attempts }, error);
+        else job.reject(error);
+        if (!job.settled) retried = error;
+      }
+    }
+    if (retried) this.#session.log('warn', { code: (retried as ImapUrlError).code }, 'retrying');
   }
 
   #count({ call: { figures } }: Job): void {
@@ -121,52 +178,13 @@ export class Batch implements Stage {
   }
 
   #again(): Job[] {
-    const jobs = this.#left();
+    const jobs = this.jobs.filter(({ settled }) => !settled);
     for (const job of jobs) {
       this.#count(job);
       job.queuedAt = performance.now();
       if (job.call.figures) job.call.figures.retries++;
     }
     return jobs;
-  }
-
-  #left(): Job[] {
-    return this.jobs.filter(({ settled }) => !settled);
-  }
-
-  async #runTask(job: Job<Task>): Promise<void> {
-    const { work, visit } = job;
-    if (work.mailbox === undefined) return job.resolve(await work.run(this.#session));
-    const mailbox = this.#openMailbox(work.mailbox);
-    const result = await work.run(mailbox);
-    visit.uidValidity ??= mailbox.selection?.uidValidity;
-    job.resolve(result);
-  }
-
-  #openMailbox(name: string): MailboxSession {
-    const { uidValidity: open, took = 0 } = this.#session.state.selection ?? {};
-    let { uidValidity } = (this.jobs[0] as Job).visit;
-    let since = -Infinity;
-    let [doubts, isPinned, isDeep] = [false, true, true];
-    for (const job of this.jobs) {
-      const { visit } = job;
-      if (visit.uidValidity !== uidValidity) uidValidity = undefined;
-      since = Math.max(since, visit.since, job.since - Math.min(took, CHECK_LIFETIME));
-      isPinned &&= visit.isPinned && isFetch(job);
-      isDeep &&= isFetch(job) && startsDeep(job.work);
-      // A job that comes again may have been failed by a mailbox that is gone, and this connection may have it open too.
-      doubts ||= job.setbacks + job.sharedSetbacks > 0 || (visit.uidValidity ?? open) !== open;
-    }
-    const mailbox = new MailboxSession(this.#session, {
-      mailbox: name,
-      since,
-      uidValidity,
-      isPinned,
-      isDeep,
-      inCompany: this.inCompany,
-    });
-    if (doubts) mailbox.doubt();
-    return mailbox;
   }
 
   /** A router that forgets an idle connection says nothing. The most patient caller decides, so that it loses nothing. */
@@ -180,23 +198,21 @@ export class Batch implements Stage {
     };
     return setTimeout(check, Math.min(timeout / 2, MAX_SILENCE)).unref();
   }
+}
 
-  #fail(error: unknown, wasDead: boolean, isShared: boolean): void {
-    // The account decides on these, since they hold for the jobs that wait as well.
-    if (hasCode(error, 'AUTH_FAILED') || isThrottle(error) || error instanceof InUse) return;
-    const ofConnection = error === this.#session.connection.failure;
-    const lost = hasCode(error, 'CONNECTION_LOST') || hasCode(error, 'CLOSED');
-    for (const job of this.#left()) {
-      // One message may be what the server or our limits cannot take, and no other job is to pay for that.
-      if (ofConnection && isShared) {
-        if (!this.#served && ++job.sharedSetbacks > MAX_SETBACKS) job.alone = true;
-        continue;
-      }
-      job.setbacks += wasDead ? MINOR_SETBACK : 1;
-      // Dovecot hangs up on base64 that it cannot decode, and the caller then decodes it.
-      const hasFallback = lost && !wasDead && isFetch(job) && job.work.item.key.startsWith('BINARY');
-      if (!lost || hasFallback || job.setbacks > MAX_SETBACKS) job.reject(error);
-    }
-    if (this.#unsettled > 0) this.#session.log('warn', { code: (error as ImapUrlError).code }, 'retrying');
-  }
+function isSettled({ settled }: Job): boolean {
+  return settled;
+}
+
+function isLoss(error: unknown): boolean {
+  return hasCode(error, 'CONNECTION_LOST') || hasCode(error, 'CLOSED');
+}
+
+function isAboutAccount(error: unknown): boolean {
+  return hasCode(error, 'AUTH_FAILED') || isThrottle(error) || error instanceof InUse;
+}
+
+/** Dovecot hangs up on base64 that it cannot decode. The caller then fetches the stored bytes, and decodes them itself. */
+function hasFallback(job: Job): boolean {
+  return isFetch(job) && job.work.item.key.startsWith('BINARY');
 }

@@ -11,12 +11,12 @@ import type { Token } from '../wire/tokens.js';
 import type { Fetch, Fetched, Job } from './job.js';
 import { type MergedFetch, mergeFetches } from './merge.js';
 
-/** How often a message that exists is asked for again, after the server has passed it over without a word. */
-const MAX_SILENCES = 2;
 const FIRST_BYTE = sectionItem('BODY.PEEK', 'HEADER', { offset: 0, length: 1 });
 
 /** Fetches of one mailbox, run as one command. A job left unsettled is to be run again. */
 export class FetchBatch {
+  /** After a failed connection, the job whose answer was on its way. */
+  firstUnanswered?: Job<Fetch>;
   readonly #mailbox: MailboxSession;
   readonly #jobs: readonly Job<Fetch>[];
   readonly #merged: MergedFetch;
@@ -47,7 +47,8 @@ export class FetchBatch {
     for (const job of this.#jobs) {
       if (!this.#isCurrent(job)) continue;
       const value = this.#valueFor(job);
-      if (damaged && this.isShared && (value === undefined || job.work.item.range)) job.alone = true;
+      if (damaged && this.isShared && (value === undefined || job.work.item.range))
+        job.fail({ kind: 'sharedUnanswered' });
       else if (hasContent(value) || (value !== undefined && !refusal)) this.#give(job, value);
       // What lies beyond the server's limit of messages comes in the next batch.
       else if (!limited || rows.size === 0) unanswered.push(job);
@@ -69,11 +70,9 @@ export class FetchBatch {
     if (refusal && refusesAllMessages(refusal)) return this.#refuse(jobs);
     if (!refusal || !isServerTrouble(refusal)) await this.#failMissing(jobs);
     const left = jobs.filter(({ settled }) => !settled);
-    if (!this.isShared) {
-      return this.#refuse(left.filter((job) => refusal || damaged || job.setbacks++ >= MAX_SILENCES));
-    }
+    if (!this.isShared) return this.#refuse(left);
     if (refusal && rows.size === 0 && (await this.#refusesSamples(left))) return this.#refuse(left);
-    for (const job of left) job.alone = true;
+    for (const job of left) job.fail({ kind: 'sharedUnanswered' });
   }
 
   /** A backend deletes its copy of a message that is not found, so that takes a search in which it is missing. */
@@ -99,6 +98,7 @@ export class FetchBatch {
     return true;
   }
 
+  /** Only a job that the server has passed over without a word may be asked for again. */
   #refuse(jobs: readonly Job<Fetch>[]): void {
     const { refusal, damaged } = this.#reply;
     for (const job of jobs) {
@@ -106,12 +106,12 @@ export class FetchBatch {
       if (refusal)
         job.reject(this.#mailbox.session.refusal(refusal, 'SERVER_REFUSED', `The server refused to fetch ${what}.`));
       else if (damaged) job.reject(new ImapUrlError('PROTOCOL_ERROR', `The server's reply for ${what} is not IMAP.`));
-      else job.reject(withheld(what));
+      else job.fail({ kind: 'unanswered', attempts: job.attempts }, withheld(what));
     }
   }
 
   /**
-   * After a failed connection: sets apart the job whose answer was on its way, and keeps what had arrived, unless the
+   * After a failed connection: finds the job whose answer was on its way, and keeps what had arrived, unless the
    * reply was out of step, which a wrong count in an earlier literal may have caused.
    */
   #salvage(inStep: boolean): void {
@@ -123,7 +123,7 @@ export class FetchBatch {
       if (!hasContent(value)) suspect = suspect && suspect.work.uid <= job.work.uid ? suspect : job;
       else if (isGood && this.#isCurrent(job)) this.#give(job, value);
     }
-    if (suspect && this.isShared && this.#mailbox.selection) suspect.alone = true;
+    this.firstUnanswered = suspect;
   }
 
   /** Fails a job whose URL is stale. */

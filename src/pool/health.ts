@@ -1,5 +1,6 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
 import { throttled } from '../session/refusals.js';
+import { retryPolicy } from './retry.js';
 
 /** How long a refused secret is not tried again. */
 const REFUSAL_MEMORY = 2000;
@@ -9,10 +10,6 @@ const LIMIT_MEMORY = 30_000;
 const CLOSING = { lag: 1000, pause: 300 };
 /** Connections that are lost in a row are dialled again at once at first, and then after doubling pauses. */
 const LOSSES = { free: 3, firstPause: 100, longestPause: 4000 };
-/** Logins in a row that serve no command, after which the server is given up on. */
-const MAX_FRUITLESS_LOGINS = 5;
-/** Waits in a row that have not helped, after which no call is kept waiting. */
-const MAX_WAITS = 2;
 const MAX_PROVEN_ROUTES = 16;
 const ACCOUNT = '';
 const ABOUT_CONNECTIONS = /\[LIMIT\]|connections|sessions/i;
@@ -115,7 +112,7 @@ export class Health {
     const { free, firstPause, longestPause } = LOSSES;
     if (++this.#losses >= free) this.#pause(Math.min(firstPause * 2 ** (this.#losses - free), longestPause));
     this.#fruitlessLogins = hadServed ? 0 : this.#fruitlessLogins + 1;
-    if (this.#fruitlessLogins < MAX_FRUITLESS_LOGINS) return false;
+    if (retryPolicy({ kind: 'fruitlessLogin', inARow: this.#fruitlessLogins }).again) return false;
     this.#losses = this.#fruitlessLogins = 0;
     return true;
   }
@@ -134,7 +131,7 @@ export class Health {
     const inARow = last.inARow + Number(now >= last.until);
     this.#throttles.set(route, { until: Math.max(last.until, now + retryAfter), inARow, serverText });
     this.isStuck = true;
-    return inARow > MAX_WAITS;
+    return !retryPolicy({ kind: 'throttled', inARow }).again;
   }
 
   /** Says whether the route's waiting jobs are to fail with the error. If not, something now holds the next login back. */

@@ -15,7 +15,7 @@ export interface Wish {
 }
 
 /** A call's next request comes sooner than this, and would only have the connection stop listening again. */
-const LULL = 25;
+export const LULL = 25;
 /** How long a wish waits for a busy connection, before it is worth one more. */
 const PATIENCE = 1000;
 const PAUSE = { first: 50, longest: 60_000, forgottenAfter: 10_000 };

@@ -1,6 +1,6 @@
 import type { Health } from './health.js';
 import { Hearing } from './hearing.js';
-import type { Job, Stage } from './job.js';
+import type { Job, JobHolder } from './job.js';
 import { chooseBatch } from './merge.js';
 import type { PooledConnection } from './pooled-connection.js';
 import type { Route } from './route.js';
@@ -9,7 +9,7 @@ import type { Route } from './route.js';
 const MAX_PATIENCE = 10_000;
 
 /** The most that shares a flight. */
-const FLIGHT = { mailboxes: 16, jobs: 512 };
+const FLIGHT = { mailboxes: 64, jobs: 512 };
 
 /** What a queue needs of its account. */
 export interface QueueOwner {
@@ -20,7 +20,7 @@ export interface QueueOwner {
 }
 
 /** The waiting jobs of one route, and the connections that may serve them. */
-export class JobQueue implements Stage {
+export class JobQueue implements JobHolder {
   readonly connections = new Set<PooledConnection>();
   readonly hearing = new Hearing(this.connections, () => this.owner.counted(this, 0));
   size = 0;
@@ -36,11 +36,6 @@ export class JobQueue implements Stage {
     readonly route: Route,
     private readonly owner: QueueOwner,
   ) {}
-
-  /** How many have jobs waiting. */
-  get mailboxes(): number {
-    return this.#byMailbox.size;
-  }
 
   /** Those of the connections that are still logging in, oldest first. */
   get logins(): PooledConnection[] {
@@ -91,7 +86,7 @@ export class JobQueue implements Stage {
     const jobs = this.#byMailbox.get(job.work.mailbox);
     if (jobs) jobs.add(job);
     else this.#byMailbox.set(job.work.mailbox, new Set([job]));
-    job.stage = this;
+    job.holder = this;
     // A caller does not stake all of its time on a login that was started for another.
     if (this.#hasOnlyLogins()) this.#patience = Math.min(this.#patience, job.call.timeout / 3);
     this.#count(1);
@@ -141,36 +136,30 @@ export class JobQueue implements Stage {
     );
   }
 
-  /**
-   * Takes the batches for one of `idle` connections. Fetches from several mailboxes share a flight, on their first try:
-   * one that has failed may be what fails a connection.
-   */
-  takeFlight(idle: number): Job[][] {
-    const most = Math.min(Math.ceil(this.#byMailbox.size / idle), FLIGHT.mailboxes);
-    const batches = [this.take()];
-    const isNew = (job: Job): boolean => !job.alone && job.setbacks + job.sharedSetbacks === 0;
-    let room = FLIGHT.jobs;
-    for (
-      let jobs = batches[0] as Job[];
-      batches.length < most && jobs.every(isNew);
-      batches.push((jobs = this.take()))
-    ) {
-      const [next] = this.#byMailbox.values();
-      room -= jobs.length;
-      if (!next || next.size > room || ![...next].every(isNew)) break;
+  /** Takes the jobs for one batch, by mailbox. The mailboxes that wait are divided among `connections`, or else it takes one. */
+  take(connections?: number): Job[][] {
+    const most = connections ? Math.min(Math.ceil(this.#byMailbox.size / connections), FLIGHT.mailboxes) : 1;
+    const parts: Job[][] = [];
+    let [mailboxes, taken] = [0, 0];
+    for (const jobs of this.#byMailbox.values()) {
+      const part = chooseBatch(jobs);
+      const { sharesFlights } = part[0] as Job;
+      if (parts.length === 0 || (sharesFlights && taken + part.length <= FLIGHT.jobs)) {
+        parts.push(part);
+        taken += part.length;
+      }
+      if (++mailboxes === most || !parts[0]?.[0]?.sharesFlights || taken >= FLIGHT.jobs) break;
     }
-    return batches;
-  }
-
-  /** Takes the next batch. Its mailbox goes to the back of the line. */
-  take(): Job[] {
-    const [mailbox, jobs] = this.#byMailbox.entries().next().value as [string | undefined, Set<Job>];
-    const batch = chooseBatch(jobs);
-    for (const job of batch) jobs.delete(job);
-    this.#byMailbox.delete(mailbox);
-    if (jobs.size > 0) this.#byMailbox.set(mailbox, jobs);
-    this.#count(-batch.length);
-    return batch;
+    for (const part of parts) {
+      const { mailbox } = (part[0] as Job).work;
+      const jobs = this.#byMailbox.get(mailbox) as Set<Job>;
+      for (const job of part) jobs.delete(job);
+      // A mailbox that has more goes to the back of the line.
+      this.#byMailbox.delete(mailbox);
+      if (jobs.size > 0) this.#byMailbox.set(mailbox, jobs);
+    }
+    this.#count(-taken);
+    return parts;
   }
 
   #hasOnlyLogins(): boolean {

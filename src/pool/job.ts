@@ -1,11 +1,12 @@
 import { MIB } from '../limits.js';
 import type { FetchItem } from '../plan/fetch.js';
 import type { ConnectionState } from '../plan/state.js';
-import { CHECK_LIFETIME, type MailboxSession } from '../session/mailbox-session.js';
+import type { MailboxRead, MailboxSession } from '../session/mailbox-session.js';
 import type { Logger, Session } from '../session/session.js';
 import { onAbort, timedOut, Watchdog } from '../waiting.js';
 import type { Token } from '../wire/tokens.js';
 import { type Figures, noteWait } from './figures.js';
+import { type Failure, retryPolicy } from './retry.js';
 
 /** What a job takes from the call that it serves. */
 export interface Call {
@@ -49,7 +50,10 @@ export interface Fetched {
   state: ConnectionState;
 }
 
-/** Work that has a connection to itself, and may be run again. */
+/**
+ * Work that reads, and may be run again. One in a mailbox may share its flights with other mailboxes' jobs, so all that
+ * depends on the open mailbox has to go through `MailboxSession.ask`. One without a mailbox has the connection to itself.
+ */
 export type Task =
   | { mailbox: string; run(mailbox: MailboxSession): Promise<unknown> }
   | { mailbox?: undefined; run(session: Session): Promise<unknown> };
@@ -73,8 +77,8 @@ export interface Change {
 
 export type AnyWork = Fetch | Task | Change;
 
-/** Where a job is now: in a queue, or in a batch. */
-export interface Stage {
+/** What has a job at the moment: a lane, a queue or a batch. */
+export interface JobHolder {
   readonly progressAt: number;
   readonly waitingFor: string;
   /** The job has settled, perhaps by an abort or a timeout. */
@@ -82,30 +86,30 @@ export interface Stage {
 }
 
 /** One request to a server, with its own timeout and signal. */
-export class Job<Work extends AnyWork = AnyWork> {
+export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
   readonly call: Call;
   readonly visit: Visit;
   readonly work: Work;
   readonly promise: Promise<unknown>;
-  /** The mailbox must have been checked at this time or later. */
-  readonly since: number;
-  stage?: Stage;
+  readonly startedAt = performance.now();
+  holder?: JobHolder;
   settled = false;
   /** Why its caller has stopped waiting. */
   abandoned?: 'abort' | 'timeout';
-  /** Tries that have come to nothing, and may have been its own fault. */
-  setbacks = 0;
-  /** Tries that have come to nothing in company. */
-  sharedSetbacks = 0;
-  /** Set once the job is suspected of having failed a merged command. */
+  /** The failed attempts that it has been charged. */
+  attempts = 0;
+  /** Whether an attempt has failed, charged or not. */
+  isRetry = false;
+  /** Whether it shares no command and no flight, as when it is suspected of having failed a shared one. */
   alone: boolean;
+  /** Tries of a change that have come to nothing, as the change itself counts them. */
+  setbacks = 0;
   /** The changes that run together. */
   group?: readonly Job[];
   #resolve!: (value: unknown) => void;
   #reject!: (reason: unknown) => void;
-  readonly #startedAt = performance.now();
   /** When it began to wait for a connection, while it does. */
-  queuedAt?: number = this.#startedAt;
+  queuedAt?: number = this.startedAt;
   readonly #watchdog: Watchdog;
   readonly #unwatch?: () => void;
 
@@ -113,8 +117,7 @@ export class Job<Work extends AnyWork = AnyWork> {
     this.call = call;
     this.visit = visit;
     this.work = work;
-    this.alone = !('uid' in work) || work.alone === true;
-    this.since = Math.max(visit.since, this.#startedAt - CHECK_LIFETIME);
+    this.alone = 'uid' in work && work.alone === true;
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -125,7 +128,29 @@ export class Job<Work extends AnyWork = AnyWork> {
   }
 
   get progressAt(): number {
-    return Math.max(this.#startedAt, this.stage?.progressAt ?? -Infinity);
+    return Math.max(this.startedAt, this.holder?.progressAt ?? -Infinity);
+  }
+
+  get isPinned(): boolean {
+    return this.visit.isPinned && isFetch(this);
+  }
+
+  get isDeep(): boolean {
+    return isFetch(this) && startsDeep(this.work);
+  }
+
+  /** Whether it may go out in one flight with the jobs of other mailboxes. */
+  get sharesFlights(): boolean {
+    return !this.alone && this.work.mailbox !== undefined && !isChange(this);
+  }
+
+  /** Fails with `error`, unless the retry policy gives it another attempt. It is then left unsettled. */
+  fail(failure: Failure, error?: unknown): void {
+    const { again, charged, alone } = retryPolicy(failure);
+    if (!again) return this.reject(error);
+    this.isRetry = true;
+    if (charged) this.attempts++;
+    if (alone) this.alone = true;
   }
 
   endWait(): void {
@@ -138,7 +163,7 @@ export class Job<Work extends AnyWork = AnyWork> {
   }
 
   stalled(): void {
-    this.#abandon('timeout', timedOut(this.call.timeout, this.stage?.waitingFor ?? 'the server'));
+    this.#abandon('timeout', timedOut(this.call.timeout, this.holder?.waitingFor ?? 'the server'));
   }
 
   resolve(value: unknown): void {
@@ -163,7 +188,7 @@ export class Job<Work extends AnyWork = AnyWork> {
     this.#watchdog.stop();
     this.#unwatch?.();
     this.visit.jobs?.delete(this);
-    this.stage?.drop(this);
+    this.holder?.drop(this);
   }
 }
 

@@ -1,4 +1,5 @@
-import type { Change, Job, Stage } from './job.js';
+import { afterPromises } from '../waiting.js';
+import type { Change, Job, JobHolder } from './job.js';
 
 /** What a lane needs of the pool. */
 export interface LaneOwner {
@@ -8,7 +9,7 @@ export interface LaneOwner {
 }
 
 /** Changes that wait for their turn. One group is in the pool at a time, until each of its jobs has settled. */
-export class Lane implements Stage {
+export class Lane implements JobHolder {
   readonly waitingFor = 'an earlier change';
   readonly #waiting = new Set<Job<Change>>();
   #running: Job[] = [];
@@ -22,7 +23,7 @@ export class Lane implements Stage {
   }
 
   add(job: Job<Change>): void {
-    job.stage = this;
+    job.holder = this;
     this.#waiting.add(job);
     this.owner.counted(1);
     if (!this.#isActive) void this.#run();
@@ -35,8 +36,7 @@ export class Lane implements Stage {
   async #run(): Promise<void> {
     this.#isActive = true;
     while (this.#waiting.size > 0) {
-      // The promises now pending run first, which gathers a burst.
-      await new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+      await new Promise<void>(afterPromises);
       const group = (this.#running = this.#takeGroup());
       for (const job of group) {
         job.group = group;

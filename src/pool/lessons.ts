@@ -19,15 +19,15 @@ export class Lessons {
     private readonly capacity: { progress(): void },
   ) {}
 
-  batchEnded(queue: JobQueue, connection: PooledConnection, { ending, error, again }: BatchResult): void {
-    if (isThrottle(error)) return this.#throttle(error, again);
-    if (hasCode(error, 'AUTH_FAILED')) return this.loginFailed(queue, connection, error, again);
-    if (error instanceof InUse) return this.#standBack(connection, error, again);
+  batchEnded(queue: JobQueue, connection: PooledConnection, { ending, error, failed }: BatchResult): void {
+    if (isThrottle(error)) return this.#throttle(error, failed);
+    if (hasCode(error, 'AUTH_FAILED')) return this.loginFailed(queue, connection, error, failed);
+    if (error instanceof InUse) return this.#standBack(connection, error, failed);
     if (ending === 'served' || ending === 'aborted') {
       this.progressAt = performance.now();
       this.capacity.progress();
       if (ending === 'served') this.health.served();
-    } else if (ending === 'dead') {
+    } else if (ending === 'diedIdle') {
       // What killed one idle connection has most likely killed the others.
       for (const other of queue.connections)
         if (other.idleSince !== undefined) other.close('another idle connection had died');
@@ -36,7 +36,7 @@ export class Lessons {
     } else if (connection.batches.size === 0) {
       const othersServe = [...queue.connections].some(({ session }) => session.hasServed);
       const givesUp = this.health.lost(connection.session.hasServed, othersServe, this.connections.size);
-      if (givesUp) this.loginFailed(queue, connection, error, again);
+      if (givesUp) this.loginFailed(queue, connection, error, failed);
     }
   }
 

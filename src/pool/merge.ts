@@ -1,7 +1,7 @@
 import { KIB } from '../limits.js';
 import type { FetchItem } from '../plan/fetch.js';
 import { fitItems } from '../plan/ranges.js';
-import type { Fetch, Job } from './job.js';
+import { type Fetch, isFetch, type Job } from './job.js';
 
 /** The most requests behind one reply. */
 const BATCH_JOBS = 512;
@@ -15,10 +15,10 @@ export function chooseBatch(queue: Iterable<Job>): Job[] {
   let first: Fetch | undefined;
   let seen = 0;
   for (const job of queue) {
-    if (job.alone) {
-      if (!first) return job.group?.filter(({ settled, stage }) => !settled && stage === job.stage) ?? [job];
+    if (job.alone || !isFetch(job)) {
+      if (!first) return job.group?.filter(({ settled, holder }) => !settled && holder === job.holder) ?? [job];
     } else {
-      const work = job.work as Fetch;
+      const { work } = job;
       first ??= work;
       if (work.item.key === first.item.key) sameItem.push(job);
       if (work.uid === first.uid) sameMessage.push(job);

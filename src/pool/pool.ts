@@ -1,6 +1,6 @@
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
-import { Alarm } from '../waiting.js';
+import { afterPromises, Alarm } from '../waiting.js';
 import { Account, type AccountLimits, type AccountOwner } from './account.js';
 import { Capacity } from './capacity.js';
 import type { Wish } from './hearing.js';
@@ -107,12 +107,11 @@ export class Pool implements AccountOwner {
     if (this.#accounts.get(account.key) === account) this.#accounts.delete(account.key);
   }
 
-  /** Dispatches once the promises now pending have run. That gathers a burst, and costs a lone call no timer. */
   schedule(account: Account): void {
     this.#changed.add(account);
     if (this.#scheduled) return;
     this.#scheduled = true;
-    queueMicrotask(() => process.nextTick(() => this.#dispatch()));
+    afterPromises(() => this.#dispatch());
   }
 
   #accountFor({ account: key }: Route): Account {

@@ -1,5 +1,4 @@
 import { LIMITS } from '../limits.js';
-import { costOf } from '../plan/opening-cost.js';
 import type { Quirk } from '../plan/quirks.js';
 import { Listener } from '../session/listener.js';
 import { logIn } from '../session/login.js';
@@ -12,8 +11,6 @@ import type { Route } from './route.js';
 
 /** A connection has paid for its login once it has been in service for this many times as long. */
 const PAYOFF = { factor: 4, least: 250, most: 5000 };
-/** The pause after which a connection is taken to be unwanted for the moment, so that it can reopen its mailbox. */
-const LULL = 1000;
 
 export const EXPIRED = 'its login is too old';
 export const IN_THE_WAY = 'its place is needed';
@@ -24,7 +21,7 @@ export class PooledConnection {
   readonly dialledAt = performance.now();
   /** Absent while it logs in or works. */
   idleSince?: number;
-  /** More than one where a download has windows pipelined, or several mailboxes share a flight. */
+  /** More than one where a download has windows pipelined. */
   readonly batches = new Set<Batch>();
   /** Only while it is idle. */
   listener?: Listener;
@@ -38,7 +35,7 @@ export class PooledConnection {
     readonly route: Route,
     quirks: Set<Quirk>,
     loggers: ReadonlySet<Logger>,
-    private readonly idleTimeout: number,
+    private readonly idleTimeout: () => number,
     private readonly onLeave: () => void,
     private readonly onListening: () => void,
   ) {
@@ -84,7 +81,7 @@ export class PooledConnection {
   rest(): void {
     this.idleSince = performance.now();
     // Calls come far more often than anything falls due, so an alarm that is early enough is left as it is.
-    const dueAt = Math.min(this.#closesAt, this.#renewsAt);
+    const dueAt = Math.min(this.#closesAt, this.#reopensAt);
     if (dueAt < this.#alarmAt) this.#alarm.set((this.#alarmAt = dueAt));
   }
 
@@ -110,17 +107,13 @@ export class PooledConnection {
 
   get #closesAt(): number {
     return Math.min(
-      this.listener ? Infinity : (this.idleSince as number) + this.idleTimeout,
+      this.listener ? Infinity : (this.idleSince as number) + this.idleTimeout(),
       this.dialledAt + LIMITS.loginLifetime,
     );
   }
 
-  /** A costly mailbox is opened again between calls, before one would have to. */
-  get #renewsAt(): number {
-    const { state } = this.session;
-    const idleSince = this.idleSince as number;
-    const isOld = idleSince - (state.selection?.openedAt ?? Infinity) > LIMITS.selectionLifetime / 2;
-    return isOld && !this.listener && costOf(state) === 'costly' ? idleSince + LULL : Infinity;
+  get #reopensAt(): number {
+    return this.listener ? Infinity : MailboxSession.reopensAt(this.session, this.idleSince as number);
   }
 
   #checkIdle(): void {
@@ -128,8 +121,8 @@ export class PooledConnection {
     if (this.idleSince === undefined) return;
     const now = performance.now();
     if (this.#closesAt <= now) return this.close(this.isExpired ? EXPIRED : 'it was idle');
-    if (this.#renewsAt <= now) MailboxSession.renew(this.session);
-    this.#alarm.set((this.#alarmAt = Math.min(this.#closesAt, this.#renewsAt)));
+    if (this.#reopensAt <= now) MailboxSession.reopen(this.session);
+    this.#alarm.set((this.#alarmAt = Math.min(this.#closesAt, this.#reopensAt)));
   }
 
   #leave(): void {

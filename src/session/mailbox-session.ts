@@ -3,7 +3,7 @@ import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import { type Flight, type MailboxNeed, planFlight, type Work } from '../plan/flight.js';
 import { planSelect } from '../plan/mailbox.js';
-import { noteCost, statedTime } from '../plan/opening-cost.js';
+import { costOf, noteCost, statedTime } from '../plan/opening-cost.js';
 import type { Selection } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import type { Status } from '../wire/lines.js';
@@ -11,6 +11,7 @@ import { says } from './refusals.js';
 import { mendOpening } from './refused-opening.js';
 import { Opening, staleUrl } from './selection.js';
 import type { Command, Session } from './session.js';
+import type { Turns } from './turns.js';
 
 /** Work, with the reader of its reply. */
 export interface Query extends Work, Reader {
@@ -33,27 +34,71 @@ export function together<Asked extends Query>(queries: Asked[]): Query & { queri
 /** More than the ways there are to mend a refusal to open, together with one change and one doubt. */
 const MAX_FLIGHTS = 8;
 /** How long a call that goes on, such as a stream, relies on a check of its mailbox, from the check's reply on. */
-export const CHECK_LIFETIME = 1000;
+const CHECK_LIFETIME = 1000;
 const CHECK: Reader = { contentBytes: 0 };
 const NO_MAILBOX_OPEN =
   /\b(?:this|wrong|invalid|current) state|\bno (?:mailbox|folder) (?:is )?selected|\bnot selected/i;
 
-/** The work is to be run again, with the connection to itself. Nobody gets to see it. */
-export const NEEDS_OWN_TURN = new Error('The server takes one mailbox at a time.');
+/** The pause after which a connection is taken to be unwanted for the moment, so that it can reopen its mailbox. */
+const LULL = 1000;
 
-/** A session's work in one mailbox. It opens or checks the mailbox in the round trip of the work itself. */
+/** What a job that reads has to tell, for the choice of whether its mailbox is opened again. */
+export interface MailboxRead {
+  /** When its call began, and the UIDVALIDITY that the call is held to. */
+  readonly visit: { readonly since: number; readonly uidValidity?: number };
+  readonly startedAt: number;
+  /** As in `MailboxNeed`. */
+  readonly isPinned: boolean;
+  readonly isDeep: boolean;
+  readonly isRetry: boolean;
+}
+
+/**
+ * A session's work in one mailbox. This class alone decides whether the open mailbox can be trusted. It opens or checks
+ * the mailbox in the round trip of the work itself, so other mailboxes' work may come between any two of its flights.
+ */
 export class MailboxSession {
   /** Where the last reply came from, once that is certain. After a failure, what had arrived is good only with it. */
   selection?: Selection;
   #refusedOpenings = 0;
 
+  /** `turns` are given where other jobs share the connection. */
   constructor(
     readonly session: Session,
     readonly need: MailboxNeed,
+    private readonly turns?: Turns,
   ) {}
 
-  /** Opens the open mailbox again, for no call. */
-  static renew(session: Session): void {
+  /** One that meets the needs of all the reads that are to share its commands. */
+  static forReads(session: Session, mailbox: string, reads: readonly MailboxRead[], turns?: Turns): MailboxSession {
+    const { uidValidity: open, took = 0 } = session.state.selection ?? {};
+    // An opening counts from when it was sent, so a slow one would otherwise be too old by the time of its reply.
+    const lifetime = CHECK_LIFETIME + Math.min(took, CHECK_LIFETIME);
+    let uidValidity = reads[0]?.visit.uidValidity;
+    let since = -Infinity;
+    let [doubts, isPinned, isDeep] = [false, true, true];
+    for (const read of reads) {
+      const { visit } = read;
+      if (visit.uidValidity !== uidValidity) uidValidity = undefined;
+      since = Math.max(since, visit.since, read.startedAt - lifetime);
+      isPinned &&= read.isPinned;
+      isDeep &&= read.isDeep;
+      // A job that comes again may have been failed by a mailbox that is gone, and this connection may have it open too.
+      doubts ||= read.isRetry || (visit.uidValidity ?? open) !== open;
+    }
+    const made = new MailboxSession(session, { mailbox, since, uidValidity, isPinned, isDeep }, turns);
+    if (doubts) made.doubt();
+    return made;
+  }
+
+  /** When a session that has been idle since `idleSince` is to `reopen` its mailbox, which is only where that is costly. */
+  static reopensAt({ state }: Session, idleSince: number): number {
+    const isOld = idleSince - (state.selection?.openedAt ?? Infinity) > LIMITS.selectionLifetime / 2;
+    return isOld && costOf(state) === 'costly' ? idleSince + LULL : Infinity;
+  }
+
+  /** Repeats EXAMINE in the background, so that the next call need not wait for it. */
+  static reopen(session: Session): void {
     const { state } = session;
     if (!state.selection) return;
     const { mailbox } = state.selection;
@@ -67,17 +112,12 @@ export class MailboxSession {
     if (selection?.mailbox === this.need.mailbox && selection.openedAt < this.need.since) selection.doubtful = true;
   }
 
-  /** Runs a query until its reply can be trusted. `make` gives a new one for each try, from the number of messages. */
-  async ask<Asked extends Query>(make: (exists: number) => Asked): Promise<Asked> {
-    const { state } = this.session;
-    const { mailbox } = this.need;
-    for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
-      if (state.quirks.has('overtakesOpening') && this.need.inCompany) throw NEEDS_OWN_TURN;
-      this.#dropIfOutdated();
-      const query = make(state.selection?.mailbox === mailbox ? state.selection.exists : 0);
-      if (await this.#fly(planFlight(state, this.need, query), query)) return query;
-    }
-    throw new ImapUrlError('STALE_URL', 'The mailbox keeps changing while it is read; list it again.');
+  /**
+   * Runs a query until its reply can be trusted. `make` gives a new one for each try, from the number of messages.
+   * Once a reply has come from a mailbox with mail, later queries are held to its UIDVALIDITY.
+   */
+  ask<Asked extends Query>(make: (exists: number) => Asked): Promise<Asked> {
+    return this.#ask(make, this.turns);
   }
 
   /** Opens or checks the mailbox, for no other work. */
@@ -90,6 +130,31 @@ export class MailboxSession {
   get mustOpen(): boolean {
     this.#dropIfOutdated();
     return planFlight(this.session.state, this.need, { steps: [] }).opening !== undefined;
+  }
+
+  async #ask<Asked extends Query>(make: (exists: number) => Asked, turns?: Turns): Promise<Asked> {
+    const { need, session } = this;
+    let query!: Asked;
+    /** Says whether the reply stands. In a shared turn it sends nothing, and gives undefined, if the work has to wait for the opening. */
+    const attempt = (): Promise<boolean | undefined> => {
+      this.#dropIfOutdated();
+      const { selection: open } = session.state;
+      const known = open?.mailbox === need.mailbox ? open : this.selection;
+      query = make(known?.exists ?? 0);
+      const flight = planFlight(session.state, need, query, known !== undefined);
+      // A first opening tells the size, after which positions may be able to share a flight.
+      const needsOwnTurn = flight.defersWork && (known || session.state.quirks.has('overtakesOpening'));
+      return turns && needsOwnTurn ? Promise.resolve(undefined) : this.#fly(flight, query);
+    };
+    for (let flights = 0; flights < MAX_FLIGHTS; flights++) {
+      const stands = await (turns ? turns.shared(attempt) : attempt());
+      if (stands === undefined) return (turns as Turns).exclusive(() => this.#ask(make));
+      if (!stands) continue;
+      // An empty mbox file has another UIDVALIDITY every second.
+      if (this.selection?.exists) need.uidValidity ??= this.selection.uidValidity;
+      return query;
+    }
+    throw new ImapUrlError('STALE_URL', 'The mailbox keeps changing while it is read; list it again.');
   }
 
   #dropIfOutdated(): void {

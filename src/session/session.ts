@@ -43,6 +43,8 @@ export class Session {
   /** Gets each line that answers no command. */
   onUnasked?: (line: Data | Status) => void;
   #closingReason?: string;
+  /** The CAPABILITY that is under way, for which all the jobs of a batch wait. */
+  #listing?: Promise<void>;
   readonly #id = ++lastId;
   /** For each flight under way, its steps, and what the server has said of the account meanwhile. */
   readonly #flights = new Set<{ steps: Step[]; refusal?: ImapUrlError }>();
@@ -134,7 +136,8 @@ export class Session {
 
   /** Whether the server offers a capability. It is asked again if the login may have added it. */
   async offers(capability: string): Promise<boolean> {
-    if (!offers(this.state, capability) && !knowsCapabilities(this.state)) await this.demand(planCapability());
+    if (!offers(this.state, capability) && !knowsCapabilities(this.state))
+      await (this.#listing ??= this.#listCapabilities());
     return offers(this.state, capability);
   }
 
@@ -166,6 +169,10 @@ export class Session {
         // One caller's logger must not fail a command that others share.
       }
     }
+  }
+
+  #listCapabilities(): Promise<void> {
+    return this.demand(planCapability()).finally(() => (this.#listing = undefined));
   }
 
   #observe(line: Data | Status): void {

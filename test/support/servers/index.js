@@ -7,8 +7,11 @@ import { launchCyrus } from './cyrus.js';
 import { launchDovecot } from './dovecot.js';
 import { hashDovecotPasswords } from './dovecot-hashes.js';
 import { defaultPasswords, fixtureMessages, loadFixtures } from './fixtures.js';
+import { launchGluon, launchGoImap } from './go-servers.js';
 import { launchHoodiecrow } from './hoodiecrow.js';
 import { fillMailbox, withSession } from './imap-session.js';
+import { launchImapc } from './imapc.js';
+import { launchImapproxy } from './imapproxy.js';
 import { startKerberos } from './kerberos.js';
 import { launchMailutils } from './mailutils.js';
 import { useRunning } from './running.js';
@@ -20,7 +23,14 @@ const launchers = {
   courier: launchCourier,
   mailutils: launchMailutils,
   hoodiecrow: launchHoodiecrow,
+  imapproxy: launchImapproxy,
+  'imapproxy-cache': launchImapproxy,
+  imapc: launchImapc,
+  gluon: launchGluon,
+  'go-imap': launchGoImap,
 };
+/** Every `kind` that `startServer` takes. All but `dovecot` need the interop set-up. */
+export const KINDS = Object.keys(launchers);
 const HOSTNAMES = ['minbari.example.org', 'psicorp.example.org'];
 
 /**
@@ -37,14 +47,14 @@ const HOSTNAMES = ['minbari.example.org', 'psicorp.example.org'];
  * - `hashed`: the server holds only hashes, so mechanisms that need the password itself fail.
  * - `config`: more configuration, in the server's own format.
  *
- * Courier, Mailutils and hoodiecrow need `fixtures: false`, and take only `users` beside it. The first two always hold
- * hashes.
+ * Every kind but the two Dovecots and Cyrus needs `fixtures: false`, and takes only `users` beside it. Courier and
+ * Mailutils always hold hashes. Behind imapproxy and imapc is a Dovecot, to which `append`, `admin` and `bulk` go directly.
  */
 export async function startServer(options = {}) {
   const { kind = process.env.IMAP_SERVER ?? 'dovecot', tls = false, fixtures = true, config = '' } = options;
   const { mechanisms = ['PLAIN', 'LOGIN', 'ANONYMOUS'] } = options;
   const { address = options.kind ? undefined : process.env.IMAP_SERVER_ADDRESS } = options;
-  if (!launchers[kind]) throw new Error(`No server of kind "${kind}". Use ${Object.keys(launchers).join(', ')}.`);
+  if (!launchers[kind]) throw new Error(`No server of kind "${kind}". Use ${KINDS.join(', ')}.`);
   const users = { ...defaultPasswords, ...options.users };
   const passwordOf = (user) => users[user] ?? 'anonymous@imap-url.invalid';
   const sandbox = new internal.Sandbox();

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { cached, cachePath } from './cache.js';
+import { installGoServers } from './go-servers.js';
 import { checkout } from './npm-packages.js';
 import { hasProgram, isRoot, run } from './shell.js';
 import { installSystemPackages, missingPackages } from './system-packages.js';
@@ -13,7 +14,7 @@ const PACKAGES = [
   // What Cyrus's master and imapd load.
   'libical3 libicu72 libjansson4 libldap-2.5-0 libpcre3 libpq5 libsqlite3-0 libwrap0 libxapian30 libxml2 libzephyr4',
   'libsasl2-modules libsasl2-modules-gssapi-mit sasl2-bin',
-  // What Courier and Mailutils load, beside those.
+  // What Courier, Mailutils and imapproxy load, beside those.
   'libgdbm6 libglib2.0-0 libgnutls30 libgsasl18 libidn12 libltdl7 libnsl2 libpam-modules libunistring2',
 ].flatMap((line) => line.split(' '));
 
@@ -22,6 +23,7 @@ const UNPACKED = {
   cyrus: 'cyrus-common cyrus-imapd',
   courier: 'courier-imap courier-base courier-authlib libcourier-unicode4 gamin libgamin0',
   mailutils: 'mailutils-imap4d libmailutils9 libmariadb3',
+  imapproxy: 'imapproxy',
 };
 
 export function installInterop() {
@@ -31,6 +33,7 @@ export function installInterop() {
     cached(name, `Unpacking ${packages}`, (folder) => unpack(packages.split(' '), folder));
   }
   cached('trixie', 'Installing Debian 13 with Dovecot 2.4', bootstrapTrixie);
+  installGoServers();
   cached('kerberos', 'Compiling the kerberos npm package', compileKerberos);
 
   // Linked, not installed, so that it is compiled once however often `npm ci` runs.

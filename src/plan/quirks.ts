@@ -11,5 +11,11 @@ export type Quirk =
   | 'overtakesOpening'
   /** Its NOTIFY takes and gives mailbox names in UTF-8, as Dovecot's does. */
   | 'notifiesInUtf8'
+  /** It lists NOTIFY and refuses it, so watches use IDLE. */
+  | 'refusesNotify'
+  /** It lists UIDPLUS, and refuses a search that names UIDs, so searches are among all messages. */
+  | 'refusesUidKey'
+  /** The absence of a quirk: a check has shown that its searches do not ignore this key. */
+  | `searchesBy ${string}`
   /** It has neither NOTIFY nor IDLE, or refuses them, so watches can only poll. */
   | 'neverPushes';

@@ -9,9 +9,13 @@ import type { Session } from './session.js';
 
 /** The response codes that are a verdict on the credentials (RFC 5530). */
 const WRONG_CREDENTIALS = ['AUTHENTICATIONFAILED', 'AUTHORIZATIONFAILED', 'EXPIRED'];
-/** Most servers refuse a wrong password with a bare NO, so one that means something else has to say so. */
-const NOT_NOW =
+/** The words by which a bare NO says that its cause will pass. Without them, a refused login means a wrong password. */
+export const NOT_NOW =
   /too many|maximum number|limit (?:exceeded|reached)|exceeded|try (?:again )?later|temporar|unavailable|throttl|\bbusy\b|(?:server|internal|system) error/i;
+
+/** Some servers have one sentence for every cause. To try a wrong password again and again would lock the account. */
+const NAMES_THE_PASSWORD =
+  /password (?:is )?(?:incorrect|wrong|invalid)|(?:incorrect|wrong|invalid|bad) (?:\w+ or )?(?:password|credentials)/i;
 
 /** Connects and logs in. A refused login is final: no other mechanism is tried. */
 export async function logIn(session: Session): Promise<void> {
@@ -74,11 +78,9 @@ function loginRefused(session: Session, step: Step, status: Status): ImapUrlErro
     if (status.result !== 'NO') {
       return session.refusal(status, 'SERVER_REFUSED', `${host} did not understand the ${by} login.`);
     }
-    if (
-      isServerTrouble(status) ||
-      status.code === 'CONTACTADMIN' ||
-      says(session.connection.words(status.text), [step], NOT_NOW)
-    ) {
+    const words = session.connection.words(status.text);
+    const isNotNow = says(words, [step], NOT_NOW) && !says(words, [step], NAMES_THE_PASSWORD);
+    if (isNotNow || isServerTrouble(status) || status.code === 'CONTACTADMIN') {
       return session.refusal(status, 'SERVER_REFUSED', `${host} takes no login now; try again later.`);
     }
   }

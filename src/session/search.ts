@@ -1,12 +1,14 @@
-import { ImapUrlError } from '../errors.js';
+import { adviceOf, ImapUrlError } from '../errors.js';
 import { LIMITS, MAX_NUMBER } from '../limits.js';
 import { uidSets } from '../plan/fetch.js';
 import type { Work } from '../plan/flight.js';
 import { ALL_UIDS, planEveryUid, planSearch, planSort, type UidRange } from '../plan/search.js';
-import { offers } from '../plan/state.js';
+import { type ConnectionState, offers } from '../plan/state.js';
 import type { Status } from '../wire/lines.js';
 import type { MailboxSession } from './mailbox-session.js';
-import { isServerTrouble, stoppedAt } from './refusals.js';
+import { NOT_NOW } from './login.js';
+import { isServerTrouble, says, stoppedAt } from './refusals.js';
+import { checkSearch, type SearchResult } from './search-check.js';
 import { SearchReply } from './search-reply.js';
 
 /** Enough for the limit of matches on a server that looks at 1,000 messages at a time. */
@@ -19,10 +21,22 @@ export async function search(
   range = ALL_UIDS,
 ): Promise<Uint32Array> {
   if (range.first > Math.min(range.last, MAX_NUMBER)) return mailbox.open().then(() => new Uint32Array());
-  const asked = range !== ALL_UIDS && (await searchesByUid(mailbox)) ? range : ALL_UIDS;
-  const found = uidsOf(await searchAll(mailbox, (part) => planSearch(mailbox.session.state, program, part), asked));
-  if (range !== ALL_UIDS) return found.filter((uid) => uid >= range.first && uid <= range.last);
-  if (!isShort(mailbox, program, found.length)) return found;
+  const ask = (among: UidRange): Promise<SearchReply[]> =>
+    searchAll(mailbox, (part) => planSearch(mailbox.session.state, program, part), among);
+  const isOverAll = range === ALL_UIDS;
+  if (!isOverAll) await mailbox.session.offers('UIDPLUS');
+  let found = uidsOf(
+    await (isOverAll
+      ? ask(range)
+      : byUid(
+          mailbox,
+          () => ask(range),
+          () => ask(ALL_UIDS),
+        )),
+  );
+  if (!isOverAll) found = found.filter((uid) => uid >= range.first && uid <= range.last);
+  await check(mailbox, program, { count: found.length, isOverAll, sample: found[0] });
+  if (!isOverAll || !isShort(mailbox, program, found.length)) return found;
   const fetched = uidsOf([await mailbox.ask(() => new SearchReply(planEveryUid(), LIMITS.matches, true))]);
   if (!isShort(mailbox, program, fetched.length)) return fetched;
   const told = `${Math.max(found.length, fetched.length)} of the ${mailbox.selection?.exists} messages`;
@@ -30,8 +44,28 @@ export async function search(
 }
 
 /** GNU Mailutils takes the UIDs in a search for positions. A server with UIDPLUS has had to get UIDs right. */
-function searchesByUid({ session }: MailboxSession): Promise<boolean> {
-  return session.offers('UIDPLUS');
+function searchesByUid(state: ConnectionState): boolean {
+  return offers(state, 'UIDPLUS') && !state.quirks.has('refusesUidKey');
+}
+
+/** Runs a search that names UIDs, or the same search among all messages where the server cannot take those. */
+function byUid<Found>(
+  { session }: MailboxSession,
+  withUids: () => Promise<Found>,
+  amongAll: () => Promise<Found>,
+): Promise<Found> {
+  if (!searchesByUid(session.state)) return amongAll();
+  return withUids().catch(async (error: unknown) => {
+    if (!(error instanceof ImapUrlError) || adviceOf(error).remedy !== 'search') throw error;
+    const found = await amongAll();
+    if (!NOT_NOW.test(error.serverText ?? '')) session.state.quirks.add('refusesUidKey');
+    return found;
+  });
+}
+
+async function check(mailbox: MailboxSession, program: string | undefined, result: SearchResult): Promise<void> {
+  if (program === undefined) return;
+  await checkSearch(mailbox, program, searchesByUid(mailbox.session.state) ? result : { ...result, sample: undefined });
 }
 
 /** Whether a reply that should name every message names fewer than were there throughout. */
@@ -44,7 +78,9 @@ function isShort({ selection }: MailboxSession, program: string | undefined, cou
 export async function countMatches(mailbox: MailboxSession, program: string): Promise<number> {
   const { state } = mailbox.session;
   const replies = await searchAll(mailbox, (part) => planSearch(state, program, part, offers(state, 'ESEARCH')));
-  return replies.reduce((sum, reply) => sum + (reply.count ?? uidsOf([reply]).length), 0);
+  const count = replies.reduce((sum, reply) => sum + (reply.count ?? uidsOf([reply]).length), 0);
+  await check(mailbox, program, { count, isOverAll: true, sample: replies[0]?.uids[0] ?? '*' });
+  return count;
 }
 
 /** The UIDs that match, in the server's order by `key`. Undefined if it cannot or will not sort them all. */
@@ -56,7 +92,10 @@ export async function sortMatches(
   const { session } = mailbox;
   if (!(await session.offers('SORT'))) return undefined;
   const { uids, refusal, limit } = await mailbox.ask(() => new SearchReply(planSort(session.state, key, program)));
-  return refusal || limit || isShort(mailbox, program, uids.length) ? undefined : Uint32Array.from(new Set(uids));
+  if (refusal || limit || isShort(mailbox, program, uids.length)) return undefined;
+  const sorted = Uint32Array.from(new Set(uids));
+  await check(mailbox, program, { count: sorted.length, isOverAll: true, sample: sorted[0] });
+  return sorted;
 }
 
 /**
@@ -69,13 +108,14 @@ export async function existing(
   refusal?: Status,
 ): Promise<Set<number>> {
   mailbox.doubt();
-  if (refusal?.result === 'BAD' || !offers(mailbox.session.state, 'UIDPLUS'))
-    return new Set(await search(mailbox, undefined));
+  const { state } = mailbox.session;
+  const amongAll = (): Promise<Uint32Array> => search(mailbox, undefined);
+  if (refusal?.result === 'BAD') return new Set(await amongAll());
   const sets = uidSets(uids, LIMITS.commandLineBytes - 50);
-  const found = await searchAll(mailbox, (part) => ({
-    steps: sets.flatMap((set) => planSearch(mailbox.session.state, `UID ${set}`, part).steps),
-  }));
-  return new Set(uidsOf(found));
+  const plan = (part: UidRange): Work => ({
+    steps: sets.flatMap((set) => planSearch(state, `UID ${set}`, part).steps),
+  });
+  return new Set(await byUid(mailbox, () => searchAll(mailbox, plan).then(uidsOf), amongAll));
 }
 
 /** One reply for each round that the server needs. */
@@ -94,6 +134,8 @@ async function searchAll(
     if (refusal && (isServerTrouble(refusal) || refusal.code === 'BADCHARSET')) {
       throw session.refusal(refusal, 'SERVER_REFUSED', 'The server refused UID SEARCH.');
     }
+    // gluon refuses to look for a UID where there is no message.
+    if (refusal && mailbox.selection?.exists === 0 && says(refusal.text, reply.steps, /no such message/i)) break;
     if (refusal)
       throw session.refusal(refusal, 'SERVER_REFUSED', 'The server refused UID SEARCH', { remedy: 'search' });
     replies.push(reply);

@@ -57,6 +57,8 @@ export class Pipeline {
   takeLines(): string[] {
     const lines: string[] = [];
     for (const command of this.#commands) {
+      // imapproxy takes the next line from the server for the "+", even one that answers an earlier command.
+      if (command !== this.first && command.lines.some(awaitsContinuation)) break;
       for (let line; !this.#paused && (line = command.lines.shift()) !== undefined;) {
         lines.push(line);
         if (command.lines.length > 0 && !line.endsWith('+}')) this.#paused = command;
@@ -104,4 +106,8 @@ export class Pipeline {
   fail(error: unknown): void {
     for (const command of this.#commands.splice(0)) command.reject(error);
   }
+}
+
+function awaitsContinuation(line: string): boolean {
+  return line.endsWith('}') && !line.endsWith('+}');
 }

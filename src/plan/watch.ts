@@ -3,13 +3,22 @@ import { rangeSet, type UidRange } from './search.js';
 import { type ConnectionState, offers } from './state.js';
 import { astring, type Step, step } from './step.js';
 
-/** RFC 5465. Without CONDSTORE, a server tells of no flag but \Seen. */
-export function planNotify(state: ConnectionState, mailboxes: readonly string[]): Step[] {
-  const names = mailboxes.map((mailbox) =>
-    state.quirks.has('notifiesInUtf8') ? astring(mailbox) : mailboxWord(state, mailbox),
-  );
+/** Dovecot refuses a NOTIFY SET that names more mailboxes. */
+export const MAX_NOTIFY_NAMES = 100;
+
+/**
+ * RFC 5465, for some mailboxes by name and, with `personal`, for all of the user's own. Without CONDSTORE, a server
+ * tells of no flag but \Seen.
+ */
+export function planNotify(state: ConnectionState, mailboxes: readonly string[], personal: boolean): Step[] {
+  const isInUtf8 = state.quirks.has('notifiesInUtf8');
+  const names = mailboxes.map((mailbox) => (isInUtf8 ? astring(mailbox) : mailboxWord(state, mailbox)));
   const events = '(MessageNew MessageExpunge FlagChange MailboxName)';
-  const notify = step('NOTIFY', ['SET STATUS', '(', 'mailboxes', '(', ...names, ')', events, ')'], state);
+  const groups = [
+    ...(personal ? [`(personal ${events})`] : []),
+    ...(names.length > 0 ? ['(', 'mailboxes', '(', ...names, ')', events, ')'] : []),
+  ];
+  const notify = step('NOTIFY', ['SET STATUS', ...groups], state);
   const enables = !state.hasNotified && offers(state, 'CONDSTORE') && offers(state, 'ENABLE');
   return enables ? [step('ENABLE', ['CONDSTORE']), notify] : [notify];
 }

@@ -2,21 +2,24 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Reader } from '../connection/pipeline.js';
 import { spellingOf } from '../plan/mailbox.js';
 import type { Selection } from '../plan/state.js';
-import { END_OF_IDLE, planIdle, planNotify, planNotifyNone } from '../plan/watch.js';
+import { END_OF_IDLE, MAX_NOTIFY_NAMES, planIdle, planNotify, planNotifyNone } from '../plan/watch.js';
 import { normalizeMailboxName } from '../url/mailbox-name.js';
 import { bytesToText } from '../url/utf8.js';
 import type { Data, Status } from '../wire/lines.js';
 import { numberOf, rawOf } from '../wire/tokens.js';
 import { MailboxSession } from './mailbox-session.js';
+import { isServerTrouble } from './refusals.js';
 import type { Session } from './session.js';
 import { statusItems } from './status.js';
 
 /** Enough of a mailbox to tell that it has changed. */
-export type Sight = Partial<Pick<Selection, 'uidValidity' | 'uidNext' | 'exists' | 'modSeq'>>;
+export type Snapshot = Partial<Pick<Selection, 'uidValidity' | 'uidNext' | 'exists' | 'modSeq'>>;
+
+export type Sight = Snapshot;
 
 export interface Heard {
   /** The mailbox as it was when the server began to tell of it, and when that was known. */
-  start?: { sight: Sight; at: number };
+  start?: { sight: Snapshot; at: number };
   /** When the server last told of a change. */
   pushedAt: number;
 }
@@ -50,7 +53,7 @@ export class Listener {
     );
   }
 
-  /** The connection's next command may follow as soon as its chore has ended, and needs no round trip of waiting. */
+  /** The connection's next command may be given to it as soon as its chore has ended. */
   stop(): void {
     const { session } = this;
     this.#isStopped = true;
@@ -61,41 +64,63 @@ export class Listener {
 
   async #start(): Promise<void> {
     const { session } = this;
-    const hasNotify = await session.offers('NOTIFY');
+    const hasNotify = !session.state.quirks.has('refusesNotify') && (await session.offers('NOTIFY'));
     if (this.#isStopped) return;
-    if (hasNotify) return this.#notify();
-    if (await session.offers('IDLE')) return this.#idle();
-    this.#fail(true);
+    if (hasNotify) this.#notify(this.#hearsAll ? [] : [...this.heard.keys()]);
+    else await this.#idle();
   }
 
-  #notify(): void {
+  /** Whether there are too many mailboxes to name, so that the server is asked to tell of all of the user's own. */
+  get #hearsAll(): boolean {
+    return this.heard.size > MAX_NOTIFY_NAMES;
+  }
+
+  #notify(names: string[]): void {
     const { session } = this;
     const { state } = session;
-    const reader: Reader = { barrier: true, untagged: (line) => this.#hear(line, true) };
+    const byName = new Map<string, Heard>();
+    for (const [name, heard] of this.heard) byName.set(spellingOf(state, name), heard);
+    for (const [name, heard] of this.heard) if (!byName.has(name)) byName.set(name, heard);
+    const reader: Reader = { barrier: true, untagged: (line) => this.#hear(line, byName, true) };
+    const steps = planNotify(state, names, this.#hearsAll);
     const isInUtf8 = state.quirks.has('notifiesInUtf8');
-    const commands = [
-      ...session.leaving(),
-      ...planNotify(state, [...this.heard.keys()]).map((step) => ({ step, reader })),
-    ];
-    state.hasNotified = true;
-    session.onUnasked = (line) => this.#hear(line, false);
-    this.#end = () => void session.run(planNotifyNone(), { barrier: true }).catch(() => undefined);
-    session.send(commands).then(
+    session.onUnasked = (line) => this.#hear(line, byName, false);
+    this.#end = () => {
+      state.hasNotified = true;
+      session.run(planNotifyNone(), { barrier: true }).catch(() => undefined);
+      return undefined;
+    };
+    session.send([...session.leaving(), ...steps.map((step) => ({ step, reader }))]).then(
       (statuses) => {
-        if (statuses.at(-1)?.result !== 'OK') return this.#fail(true);
-        const isMisspelt = [...this.heard].some(([name, { start }]) => !start && spellingOf(state, name) !== name);
-        if (this.#isStopped || !isMisspelt || isInUtf8) return;
-        state.quirks.add('notifiesInUtf8');
+        const status = statuses.at(-1) as Status;
+        if (status.result !== 'OK') return this.#notifyRefused(status);
+        const unheard = [...this.heard].flatMap(([name, { start }]) => (start ? [] : [name]));
+        if (this.#isStopped || unheard.length === 0) return;
+        // Those that were left out of the user's own are shared ones, which have to be named.
+        const next = names.length > 0 ? names : unheard.slice(0, MAX_NOTIFY_NAMES);
+        if (next === names) {
+          if (isInUtf8 || unheard.every((name) => spellingOf(state, name) === name)) return;
+          state.quirks.add('notifiesInUtf8');
+        }
         // Dovecot goes deaf if one NOTIFY SET takes the place of another.
         void this.#end?.();
-        this.#notify();
+        this.#notify(next);
       },
       () => this.#fail(),
     );
   }
 
+  /** IDLE takes over: for good, or after a passing refusal until the connection next starts to listen. */
+  #notifyRefused(status: Status): void {
+    const { session } = this;
+    if (!isServerTrouble(status)) session.state.quirks.add('refusesNotify');
+    if (this.#isStopped) return;
+    this.#end = session.onUnasked = undefined;
+    session.startChore(this.#idle(status).catch(() => this.#fail()));
+  }
+
   /** A STATUS is for the mailbox that it names. Any other word may be about any of them. */
-  #hear(line: Data | Status, isAtStart: boolean): boolean {
+  #hear(line: Data | Status, byName: ReadonlyMap<string, Heard>, isAtStart: boolean): boolean {
     if (
       line.kind === 'status'
         ? line.result === 'OK' && line.code !== 'NOTIFICATIONOVERFLOW'
@@ -103,11 +128,9 @@ export class Listener {
     )
       return false;
     const status = line.kind === 'data' && line.name === 'STATUS' ? line : undefined;
-    const written = normalizeMailboxName(bytesToText(rawOf(status?.repairedTokens()[0]) ?? ''));
-    const named = [...this.heard].find(
-      ([name]) => written === name || written === spellingOf(this.session.state, name),
-    )?.[1];
-    const sight = status && sightIn(status);
+    const named = byName.get(normalizeMailboxName(bytesToText(rawOf(status?.repairedTokens()[0]) ?? '')));
+    if (status && !named && this.#hearsAll) return true;
+    const sight = status && snapshotIn(status);
     if (sight && named && isAtStart && !named.start) {
       named.start = { sight, at: performance.now() };
     } else if (named ? !sight?.modSeq || !isDeepStrictEqual(sight, named.start?.sight) : !isAtStart) {
@@ -117,8 +140,14 @@ export class Listener {
     return true;
   }
 
-  async #idle(): Promise<void> {
+  /** `refusal` is that of NOTIFY, if it has just been tried. */
+  async #idle(refusal?: Status): Promise<void> {
     const { session } = this;
+    const hasIdle = await session.offers('IDLE');
+    if (this.#isStopped) return;
+    if (!hasIdle) return this.#fail(!refusal || !isServerTrouble(refusal));
+    // After NOTIFY, even NOTIFY NONE, a server need not tell what happens in the open mailbox (RFC 5465 section 3.1).
+    if (session.state.hasNotified) return session.close('it cannot use IDLE after NOTIFY');
     const [mailbox, heard] = this.heard.entries().next().value as [string, Heard];
     this.heard.clear();
     this.heard.set(mailbox, heard);
@@ -126,7 +155,7 @@ export class Listener {
     this.changed();
     const selection = await new MailboxSession(session, { mailbox, since: performance.now(), purpose: 'track' }).open();
     if (this.#isStopped) return;
-    heard.start = { sight: sightOf(selection), at: performance.now() };
+    heard.start = { sight: snapshotOf(selection), at: performance.now() };
     session.onUnasked = (line) => {
       if (line.kind === 'status' ? line.result === 'OK' : !CHANGES.includes(line.name)) return;
       heard.pushedAt = performance.now();
@@ -140,10 +169,11 @@ export class Listener {
         begun();
         return answer;
       };
+      // go-imap drops whatever it reads together with DONE, so the next command waits for the end of IDLE.
       session
-        .run(planIdle(), { barrier: true, challenge })
+        .run(planIdle(), { barrier: true, holdsBack: true, challenge })
         .then(
-          ({ result }) => this.#fail(result !== 'OK'),
+          (status) => this.#fail(status.result !== 'OK' && !isServerTrouble(status)),
           () => this.#fail(),
         )
         .finally(begun);
@@ -158,14 +188,16 @@ export class Listener {
   }
 }
 
-export function sightOf({ uidValidity, uidNext, exists, modSeq }: Sight): Sight {
+export function snapshotOf({ uidValidity, uidNext, exists, modSeq }: Snapshot): Snapshot {
   return { uidValidity, uidNext, exists, modSeq };
 }
 
-function sightIn(status: Data): Sight {
+function snapshotIn(status: Data): Snapshot {
   const items = statusItems(status);
   const [uidValidity, uidNext, exists] = ['UIDVALIDITY', 'UIDNEXT', 'MESSAGES'].map((item) =>
     numberOf(items.get(item)),
   );
   return { uidValidity, uidNext, exists, modSeq: items.get('HIGHESTMODSEQ') };
 }
+
+export const sightOf = snapshotOf;

@@ -35,6 +35,7 @@ export function heldContent({ pieces, length }: Bytes): Content {
 
 export async function messageContent(message: Message, decode: boolean): Promise<Content> {
   const stored = storedContent(message);
+  if (isMimeHeader(message.target.url)) return mimeHeaderContent(message, stored);
   if (!decode || !isContent(message.parsedSection)) return stored;
   const part = await message.part();
   const local = { ...(isEncoded(part) ? decodedContent(stored, part) : stored), storedSize: part.size };
@@ -107,6 +108,29 @@ function storedContent(message: Message): Content {
     guess: async () => fit(await message.sectionSize()),
     measure: async () => fit(await confirmSize(message, 'BODY.PEEK', await message.sectionSize())),
   };
+}
+
+/** Whether a URL stands for all of a part's MIME header. */
+export function isMimeHeader({ section, partial }: ImapMessageUrl): boolean {
+  return section !== undefined && !partial && sectionOf(section).text === 'MIME';
+}
+
+/**
+ * A MIME header ends in the blank line before the part's body (RFC 3501 section 6.4.5). Some servers leave that line
+ * out, and a message that is joined from the header and the body would then have a broken part.
+ */
+function mimeHeaderContent(message: Message, stored: Content): Content {
+  async function* whole(firstWindow: number): AsyncGenerator<Buffer> {
+    let end = '\n';
+    for await (const chunk of stored.read(WHOLE, firstWindow)) {
+      end = (end + chunk.subarray(-3).toString('latin1')).slice(-3);
+      yield chunk;
+    }
+    // A part without a body need not have the line.
+    if (/\n\r?\n$/.test(end) || (await message.part()).size === 0) return;
+    yield Buffer.from(end.endsWith('\n') ? '\r\n' : '\r\n\r\n');
+  }
+  return { ...stored, read: (range, firstWindow) => sliceChunks(whole(firstWindow), range) };
 }
 
 /** Decoded by the server (RFC 3516) after the `known` start, or by `local` from the point at which the server refuses. */

@@ -4,6 +4,7 @@ import { WHOLE } from '../plan/fetch.js';
 import { partialOf } from '../plan/request.js';
 import { readWindow } from './checked-range.js';
 import { collect } from './chunks.js';
+import { isMimeHeader } from './content.js';
 import { Message } from './message.js';
 import { openContent } from './open-content.js';
 import { readWindows } from './read-ahead.js';
@@ -25,10 +26,10 @@ export function resolve(target: Target): Promise<Buffer> {
   );
 }
 
-/** The message, if the URL is unsigned, gives its UID and section outright, and starts at their first byte. */
+/** The message, if the URL is unsigned, gives its UID and section outright, and stands for what is stored from its first byte on. */
 function plainMessage(target: Target): Message | undefined {
   if (!isKind(target, 'message')) return undefined;
   const { uid, section = '', thunderbirdPart, urlauth, partial } = target.url;
   if (uid === undefined || thunderbirdPart !== undefined || urlauth || partial?.offset) return undefined;
-  return new Message(target, uid, section);
+  return isMimeHeader(target.url) ? undefined : new Message(target, uid, section);
 }

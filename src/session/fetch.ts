@@ -3,6 +3,7 @@ import { LIMITS } from '../limits.js';
 import { type FetchItem, planFetch, planFetchPositions, type Positions, replyKey } from '../plan/fetch.js';
 import type { Work } from '../plan/flight.js';
 import type { Step } from '../plan/step.js';
+import { Bytes } from '../wire/bytes.js';
 import { malformed } from '../wire/faults.js';
 import type { Data, Status } from '../wire/lines.js';
 import { numberOf, type Token, weigh } from '../wire/tokens.js';
@@ -152,6 +153,9 @@ export class FetchReply implements Query {
 /** The names and values of a FETCH line, in turn. */
 function pairsOf([pairs]: Token[]): Token[] {
   if (!Array.isArray(pairs)) malformed('a FETCH has no list');
+  const last = pairs.at(-1);
+  // Yandex gives an empty part no value at all. Like any empty answer, that is believed only with a size of zero.
+  if (pairs.length % 2 === 1 && typeof last === 'string' && /^BODY\[/i.test(last)) pairs.push(new Bytes(''));
   let uid: Token | undefined;
   for (let index = 0; index < pairs.length; index += 2) {
     const name = pairs[index];

@@ -1,6 +1,8 @@
 import { withoutRootDot } from '../auth/host-pattern.js';
 import { anonymous } from '../auth/mechanisms/anonymous.js';
+import { oauthBearer } from '../auth/mechanisms/oauthbearer.js';
 import { plain } from '../auth/mechanisms/plain.js';
+import { xoauth2 } from '../auth/mechanisms/xoauth2.js';
 import { ImapUrlError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 import type { Step } from '../plan/step.js';
@@ -35,6 +37,7 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
   const exchange = await guarded(() => mechanism.start(login));
   let rounds = 0;
   let answering = false;
+  let explanation = '';
 
   async function respond(challenge: string): Promise<string> {
     // Each challenge can cost a key derivation, so a server may not pile them up.
@@ -43,6 +46,8 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
     answering = true;
     // Where the client goes first, the server's "+" only invites it, whatever words follow.
     const bytes = Buffer.from(rounds === 1 && !mechanism.serverFirst ? '' : challenge, 'base64');
+    // Only this challenge says why a token is refused, such as the scope that it lacks (RFC 7628 section 3.2.2).
+    if (mechanism === oauthBearer || mechanism === xoauth2) explanation = bytes.toString('latin1');
     const response = await guarded(async () => Buffer.from(await exchange.respond(bytes)).toString('base64'));
     connection.secrets.add(response);
     answering = false;
@@ -58,5 +63,5 @@ export async function authenticate(session: Session, step: Step, sasl: NonNullab
   if (status.result === 'OK' && (await guarded(() => exchange.verified?.())) === false) {
     throw failed('the server gave no proof that it knows the secret, so it may be an impostor');
   }
-  return status;
+  return status.result === 'OK' || !explanation ? status : { ...status, text: `${status.text} ${explanation}` };
 }

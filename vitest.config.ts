@@ -8,9 +8,19 @@ const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.u
 const EXHAUSTIVE = [
   ...['connection/every-offset', 'change/every-offset', 'session/other-clients'],
   ...['lists/memory', 'connection/hostile-replies', 'testing/clean-up'],
-  ...['change', 'maildir', 'mbox', 'outage', 'output', 'restore', 'save', 'terminal', 'unsplit'].map(
-    (name) => `cli/${name}`,
-  ),
+  ...[
+    'change',
+    'maildir',
+    'mbox',
+    'outage',
+    'output',
+    'restore',
+    'restore-faults',
+    'restore-folders',
+    'save',
+    'terminal',
+    'unsplit',
+  ].map((name) => `cli/${name}`),
 ].map((name) => `test/${name}.test.ts`);
 
 const quick = readdirSync(path('test'), { recursive: true })

@@ -5,7 +5,12 @@ import { launchDovecot } from './dovecot.js';
 export async function launchImapc(sandbox, options) {
   const remote = new internal.Sandbox();
   try {
-    const behind = await launchDovecot(remote, { ...options, config: '', capabilities: undefined });
+    // imapc keeps mailboxes open there, and a shared index would carry one's deletion over to its successor.
+    const behind = await launchDovecot(remote, {
+      ...options,
+      config: 'mail_location = maildir:~/Maildir:INDEX=MEMORY',
+      capabilities: undefined,
+    });
     const config = `mail_location = imapc:~/imapc
 imapc_host = 127.0.0.1
 imapc_port = ${behind.port}
@@ -13,8 +18,15 @@ imapc_user = %u
 imapc_master_user = admin
 imapc_password = ${options.users.admin}
 ${options.config}`;
-    const { port } = await launchDovecot(sandbox, { ...options, config });
-    return { port, loader: behind.loader, setUidValidity: behind.setUidValidity, close: () => remote.remove() };
+    const { port, restart } = await launchDovecot(sandbox, { ...options, config });
+    return {
+      port,
+      restart,
+      backendPort: behind.port,
+      loader: behind.loader,
+      setUidValidity: behind.setUidValidity,
+      close: () => remote.remove(),
+    };
   } catch (error) {
     await remote.remove();
     throw error;

@@ -34,6 +34,6 @@ syslog_facility LOG_MAIL
       command: [`${installed('imapproxy')}/usr/sbin/imapproxyd`, '-f', file, '-p', sandbox.path('imapproxy.pid')],
       isReady: () => greets(port, '* OK'),
     });
-    return { port, loader: behind.loader, setUidValidity: behind.setUidValidity };
+    return { port, backendPort: behind.port, loader: behind.loader, setUidValidity: behind.setUidValidity };
   });
 }

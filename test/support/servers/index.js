@@ -48,7 +48,7 @@ const HOSTNAMES = ['minbari.example.org', 'psicorp.example.org'];
  * - `config`: more configuration, in the server's own format.
  *
  * Every kind but the two Dovecots and Cyrus needs `fixtures: false`, and takes only `users` beside it. Courier and
- * Mailutils always hold hashes. Behind imapproxy and imapc is a Dovecot, to which `append`, `admin` and `bulk` go directly.
+ * Mailutils always hold hashes. Behind imapproxy and imapc is a Dovecot, at `backendPort`, to which `append`, `admin` and `bulk` go directly.
  */
 export async function startServer(options = {}) {
   const { kind = process.env.IMAP_SERVER ?? 'dovecot', tls = false, fixtures = true, config = '' } = options;
@@ -85,12 +85,13 @@ export async function startServer(options = {}) {
     };
     launched = address ? useRunning(address, options) : await launchers[kind](sandbox, resolved);
     const { loader, restart, setUidValidity } = launched;
-    if (options.hashed && kind.startsWith('dovecot')) await hashDovecotPasswords(sandbox).then(restart);
+    if (options.hashed && /^(?:dovecot|imapc)/.test(kind)) await hashDovecotPasswords(sandbox).then(restart);
     const session = (user, work) => withSession(loader, user, passwordOf(user), work);
     if (fixtures && !address) await loadFixtures([...Object.keys(users), 'anonymous'], session, setUidValidity);
     return {
       ...(await internal.createTestServer({ ...launched, users, ca: certificate?.ca, stop })),
       kind,
+      backendPort: launched.backendPort,
       ca: certificate?.ca,
       passwords: users,
       fixtures: fixtures ? fixtureMessages : {},

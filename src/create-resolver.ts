@@ -7,6 +7,9 @@ import { MessageChanges } from './change/messages.js';
 import { describe } from './download/describe.js';
 import { resolve } from './download/resolve.js';
 import { stream } from './download/stream.js';
+import { link, locate } from './find/link.js';
+import { searchAccount } from './find/search.js';
+import { thread } from './find/thread.js';
 import { fetch } from './http/fetch.js';
 import { finderFor } from './http/rendered.js';
 import { count } from './lists/count.js';
@@ -100,6 +103,11 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     read: (url, options) => call('read', url, options, (open) => read(open(), withDefaults(options))),
     describe: (url, options) => call('describe', url, options, (open) => describe(open())),
     describeAccount: (url, options) => call('describeAccount', url, options, (open) => describeAccount(open())),
+    link: (url, options) => call('link', url, options, (open) => link(open())),
+    locate: (url, options) => call('locate', url, options, (open) => locate(open(), url, options)),
+    searchAccount: (url, query, options) =>
+      call('searchAccount', url, options, (open) => searchAccount(open(), query, options)),
+    thread: (url, options) => call('thread', url, options, (open) => thread(open(), options)),
     fetch: (url, options) =>
       start('fetch', url, options, (open, end) =>
         track(() => fetch(open, withDefaults(options), settings.logger, finderFor(withDefaults(options)), end)),

@@ -3,6 +3,10 @@ export type { HeaderField } from './mime/header-list.js';
 export type { AppendOptions, DeleteMailboxOptions, FlagOptions } from './change/options.js';
 export { createResolver } from './create-resolver.js';
 export type { Resolver } from './resolver.js';
+export type { FoundMessages } from './find/found.js';
+export type { LocateOptions } from './find/link.js';
+export type { SearchOptions } from './find/search.js';
+export type { ThreadOptions } from './find/thread.js';
 export { imapErrorResponse } from './http/failure.js';
 export type { ImapPart } from './mime/part.js';
 export type {
@@ -36,14 +40,18 @@ export {
   describeImapUrl,
   fetchImapUrl,
   flagImapUrl,
+  linkImapUrl,
   listImapUrl,
+  locateImapUrl,
   moveImapUrl,
   readImapUrl,
   renameImapMailbox,
   resolveImapUrl,
   revokeImapUrls,
+  searchImapAccount,
   signImapUrl,
   streamImapUrl,
+  threadImapUrl,
   watchImapUrl,
 } from './shared-resolver.js';
 export {

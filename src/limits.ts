@@ -24,6 +24,12 @@ export const LIMITS = {
   /** Messages whose summaries are fetched to sort them, where the server cannot. */
   sortedHere: 10_000,
   mailboxes: 200_000,
+  /** Messages whose starts are read in one search for a link's message. */
+  linkCandidates: 10_000,
+  /** What is spent on one conversation: rounds of searches, IDs searched for, and messages looked at. */
+  threadRounds: 20,
+  threadIds: 500,
+  threadMessages: 1000,
   mimeDepth: 100,
   /** What an envelope keeps of one field: so many addresses, and so many bytes of a text or of a piece of an address. */
   fieldAddresses: 1000,

@@ -1,11 +1,16 @@
 import type { Readable } from 'node:stream';
 import type { AppendOptions, DeleteMailboxOptions, FlagOptions, MessageInput } from './change/options.js';
+import type { FoundMessages } from './find/found.js';
+import type { LocateOptions } from './find/link.js';
+import type { SearchOptions } from './find/search.js';
+import type { ThreadOptions } from './find/thread.js';
 import type { ImapAccount } from './lists/describe-account.js';
 import type { ListEntry } from './lists/list.js';
 import type { ImapPart } from './mime/part.js';
 import type { FetchOptions, ListOptions, ResolveOptions, SignOptions } from './options.js';
 import type { ResolverStats } from './pool/pool.js';
 import type { ImapMessage, ReadOptions } from './read/types.js';
+import type { SearchQuery } from './url/search-query.js';
 import type { ImapUrlInput } from './url/types.js';
 import type { WatchEvent, WatchOptions } from './watch/watch.js';
 
@@ -28,6 +33,14 @@ export interface Resolver extends AsyncDisposable {
   describe: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapPart>;
   /** As `describeImapAccount`. */
   describeAccount: (url: ImapUrlInput, options?: ResolveOptions) => Promise<ImapAccount>;
+  /** As `linkImapUrl`. */
+  link: (url: ImapUrlInput, options?: ResolveOptions) => Promise<string>;
+  /** As `locateImapUrl`. */
+  locate: (link: string | URL, options?: LocateOptions) => Promise<string>;
+  /** As `searchImapAccount`. */
+  searchAccount: (url: ImapUrlInput, query: SearchQuery, options?: SearchOptions) => Promise<FoundMessages>;
+  /** As `threadImapUrl`. */
+  thread: (url: ImapUrlInput, options?: ThreadOptions) => Promise<FoundMessages>;
   /** As `fetchImapUrl`. */
   fetch: (url: ImapUrlInput, options?: FetchOptions) => Promise<Response>;
   /** As `signImapUrl`. */

@@ -27,6 +27,18 @@ export const describeImapUrl: Resolver['describe'] = shared.describe;
 /** An account's capabilities, folder prefix, roles and quota. It always asks the server, so it also checks a login. */
 export const describeImapAccount: Resolver['describeAccount'] = shared.describeAccount;
 
+/** A message's URL with a fragment that says which message it is, so that `locateImapUrl` can find it after a move. */
+export const linkImapUrl: Resolver['link'] = shared.link;
+
+/** A link to the same message or part, where it is now in its account. If it has not moved, the same string. */
+export const locateImapUrl: Resolver['locate'] = shared.locate;
+
+/** The messages that match a query in any of an account's mailboxes, newest first. */
+export const searchImapAccount: Resolver['searchAccount'] = shared.searchAccount;
+
+/** The messages of a message's conversation, from whichever mailboxes hold them, oldest first. */
+export const threadImapUrl: Resolver['thread'] = shared.thread;
+
 /** A streaming `Response` with the part decoded, ready to return from a web handler. Failures become statuses. */
 export const fetchImapUrl: Resolver['fetch'] = shared.fetch;
 

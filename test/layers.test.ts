@@ -25,6 +25,7 @@ const LAYERS = [
     'sign',
     'plan-url',
     'lists',
+    'find',
     'change',
     'watch',
     'read',

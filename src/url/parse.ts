@@ -1,5 +1,6 @@
 import { ImapUrlError } from '../errors.js';
 import { parseServer } from './authority.js';
+import { splitFragment } from './fragment.js';
 import { bareQuestionMarks, passwords, spellings } from './hidden.js';
 import { cleanText } from './pasted.js';
 import { parsePathQuery } from './path.js';
@@ -15,10 +16,10 @@ const SCHEME = /^[a-z][a-z0-9+.-]*:/i;
 /** Parses an IMAP URL, or a reference relative to `base`. Throws `INVALID_URL` with the spot and the fix. */
 export function parseImapUrl(url: ImapUrlInput, options?: ParseOptions): ImapUrl {
   const { base, strict = false, relativePaths = false } = options ?? {};
-  const span = toSpan(url, strict);
+  const [span] = splitFragment(toSpan(url, strict), strict);
   if (SCHEME.test(span.text) || base === undefined) return parseAbsolute(span, strict);
 
-  const baseSpan = toSpan(base, strict);
+  const [baseSpan] = splitFragment(toSpan(base, strict), strict);
   let secure;
   try {
     ({ secure } = parseAbsolute(baseSpan, strict));
@@ -28,6 +29,11 @@ export function parseImapUrl(url: ImapUrlInput, options?: ParseOptions): ImapUrl
   // A base that has TLS by its port passes it on to another server too.
   const baseText = secure && !strict && span.text.startsWith('//') ? 'imaps://' : baseSpan.text;
   return parseAbsolute(resolveReference(span, baseText, relativePaths), strict);
+}
+
+/** A link's fragment, without the "#". A parsed value has none. */
+export function fragmentOf(url: ImapUrlInput): string | undefined {
+  return splitFragment(toSpan(url, false), false)[1];
 }
 
 /** Whether a parsed URL's text ended in a "?" that the parser has dropped, and that may be the end of a mailbox's name. */

@@ -17,8 +17,7 @@ export function cleanText(text: string, strict: boolean): Span {
       span = { text: lines.map((line) => line.trim()).join(''), at: inner.at };
     }
   }
-  const bad = /[\0-\x1f\x7f#]|\p{Surrogate}/u.exec(span.text);
-  if (bad?.[0] === '#') fail(span, 'an IMAP URL has no fragment; write "#" as %23', bad.index);
+  const bad = /[\0-\x1f\x7f]|\p{Surrogate}/u.exec(span.text);
   if (bad) fail(span, 'a control character or a broken Unicode character cannot stand in a URL; remove it', bad.index);
   return span;
 }

@@ -13,21 +13,33 @@ const ACL_24 =
 const full = { owner: 'alice', tracksChanges: true };
 const dovecot = (store) => ({ ...full, kind: 'dovecot', config: `mail_location = ${store}:~/mail\n${ACL_23}` });
 
-/**
- * `owner` is the name of a mailbox's owner in its ACL, where the server has those. `tracksChanges` means that it has
- * CONDSTORE. `faults` is its key in conformance-faults.js, if that is not its kind. `lacks` is
- * what it has not got for changing mail.
- */
-export const SERVERS = {
+export const DOVECOTS = {
   'Dovecot 2.3 on Maildir': dovecot('maildir'),
   'Dovecot 2.3 on sdbox': { ...dovecot('sdbox'), faults: 'dbox' },
   'Dovecot 2.3 on mdbox': { ...dovecot('mdbox'), faults: 'dbox' },
   'Dovecot 2.4': { ...full, kind: 'dovecot24', config: ACL_24 },
+};
+export const OTHERS = {
   Cyrus: { ...full, kind: 'cyrus' },
   Courier: { kind: 'courier', prefix: 'INBOX.', owner: 'owner', lacks: ['MOVE', 'CATENATE'] },
   Mailutils: { kind: 'mailutils', lacks: ['MOVE', 'CATENATE', 'UIDPLUS', 'keywords'] },
-  hoodiecrow: { kind: 'hoodiecrow', lacks: ['MOVE', 'CATENATE'] },
+  hoodiecrow: { kind: 'hoodiecrow', lacks: ['MOVE', 'CATENATE', 'CRAM-MD5'] },
 };
+/** Proxies, and the engines that bridges to other mail services are built on. */
+export const PROXIES = {
+  imapproxy: { kind: 'imapproxy', lacks: ['CRAM-MD5'] },
+  'imapproxy with its select cache': { kind: 'imapproxy-cache', lacks: ['CRAM-MD5'] },
+  "Dovecot's imapc": { kind: 'imapc' },
+  gluon: { kind: 'gluon', lacks: ['CATENATE', 'CRAM-MD5'] },
+  'go-imap': { kind: 'go-imap', lacks: ['CATENATE', 'UIDPLUS', 'UIDVALIDITY', 'CRAM-MD5'] },
+};
+
+/**
+ * Every server, by name. `owner` is the name of a mailbox's owner in its ACL, where the server has those.
+ * `tracksChanges` means that it has CONDSTORE and that its tests are also run in a large mailbox. `faults` is its key in
+ * conformance-faults.js, if that is not its kind. `lacks` is what it has not got, or has only in name.
+ */
+export const SERVERS = { ...DOVECOTS, ...OTHERS, ...PROXIES };
 
 const hiding = (lacks, more) => ({ ...dovecot('mdbox'), lacks, capabilities: `IMAP4rev1 LITERAL+ ACL ${more}` });
 /** Dovecot still takes the commands that it hides, so only the wire shows that they are not used. */
@@ -51,8 +63,9 @@ const mechanisms = ['PLAIN', 'LOGIN', 'CRAM-MD5', 'DIGEST-MD5', 'SCRAM-SHA-256']
 /** Starts a server, and keeps alice's mail on it as another client would, over a raw socket. */
 export async function startAccount({ kind, config, capabilities, prefix = '', owner }) {
   const server = await startServer({ kind, config, capabilities, mechanisms, hashed: true, fixtures: false });
-  const connect = () => openRawClient(server.port, 'alice', server.passwords.alice);
-  const other = await connect();
+  const connect = (port = server.port) => openRawClient(port, 'alice', server.passwords.alice);
+  // A proxy then learns of the other client's changes only as it would of a delivery.
+  const other = await connect(server.backendPort);
   let count = 0;
   let padded;
 

@@ -1,14 +1,13 @@
 import { beforeEach, expect, test } from 'vitest';
-import { plainMessage } from '../support/messages.js';
 import { failure, testResolver } from '../support/suite.js';
 import { nextSecond, page, uidsOf } from './conformance-account.js';
-import { numbered } from './conformance-mail.js';
+import { mailAbout, numbered } from './conformance-mail.js';
 
 /**
  * Tests the first calls after another client has changed a mailbox that is open. UIDs here are counted from the end of
  * the `padding`.
  */
-export function testChanges(getAccount, { padding, owner }) {
+export function testChanges(getAccount, { padding, owner, lacks = [] }) {
   let account, box, message, search, summaries;
   beforeEach(async () => {
     account = getAccount();
@@ -29,7 +28,7 @@ export function testChanges(getAccount, { padding, owner }) {
   }
 
   test('finds a message that was appended', async () => {
-    await account.append(box, plainMessage('new'));
+    await account.append(box, mailAbout('new'));
     expect(await message(4)).toBe('Body of new.\r\n');
     expect(await search()).toEqual([1, 2, 3, 4]);
     expect(await summaries()).toEqual([4, 3, 2, 1]);
@@ -54,7 +53,8 @@ export function testChanges(getAccount, { padding, owner }) {
     await allFail('MAILBOX_NOT_FOUND', new RegExp(box.name));
   });
 
-  test.each(['remove', 'rename'])('calls a URL stale, once the mailbox is %sd and made anew', async (change) => {
+  const replacements = lacks.includes('UIDVALIDITY') ? [] : ['remove', 'rename'];
+  test.each(replacements)('calls a URL stale, once the mailbox is %sd and made anew', async (change) => {
     await nextSecond();
     await account[change](box);
     const anew = await account.mailbox(numbered('new', 3), { leaf: box.leaf, padding });

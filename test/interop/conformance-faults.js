@@ -1,5 +1,13 @@
 import { nextSecond } from './conformance-account.js';
-import { numbered, SECTIONS } from './conformance-mail.js';
+import { mailAbout, numbered, SECTIONS } from './conformance-mail.js';
+
+const UNDECODED = {
+  'searches headers without decoding them': {
+    command: 'UID SEARCH SUBJECT "Pr=C3=BCfbericht"',
+    reply: '* SEARCH 3\r\n',
+    searches: { 'SUBJECT "Prüfbericht"': [] },
+  },
+};
 
 /**
  * What each server gets wrong, and no client can put right. `command` shows it, on the conformance mailbox or after
@@ -62,6 +70,45 @@ export const FAULTS = {
       searches: { 'UID 3': [4] },
     },
   },
+  gluon: {
+    ...UNDECODED,
+    'gives the year 1 to a message that is appended without a time': {
+      command: 'UID FETCH 3 INTERNALDATE',
+      reply: '"01-Jan-0001 ',
+      searches: { 'SINCE 1-Jan-2020': [] },
+    },
+    'adds a field to each message': {
+      command: 'UID FETCH 4 BODY.PEEK[HEADER]',
+      reply: '}\r\nX-Pm-Gluon-Id: ',
+      added: /^X-Pm-Gluon-Id: .*\r\n/gm,
+    },
+  },
+  'go-imap': {
+    'takes the MIME header of an attached message for its header': {
+      command: 'UID FETCH 3 BODY.PEEK[3.HEADER]',
+      reply: '{32}\r\nContent-Type: message/rfc822\r\n\r\n',
+      sections: { '3.HEADER': 'Content-Type: message/rfc822\r\n\r\n', '3.TEXT': SECTIONS[3] },
+    },
+    'gives a mailbox that is made anew the same UIDVALIDITY': {
+      async prepare(account) {
+        const box = await account.mailbox([], { leaf: 'replaced' });
+        await account.remove(box);
+        await account.mailbox([], box);
+      },
+      command: 'EXAMINE replaced',
+      reply: '[UIDVALIDITY 1]',
+    },
+    "gives the last message's UID to the next": {
+      async prepare(account) {
+        const box = await account.mailbox(numbered('first', 1), { leaf: 'reused' });
+        await account.expunge(box, 1);
+        await account.append(box, mailAbout('second'));
+      },
+      open: 'reused',
+      command: 'UID SEARCH SUBJECT second',
+      reply: '* SEARCH 1\r\n',
+    },
+  },
   hoodiecrow: {
     "leaves the parts' headers out of a multipart's text": {
       command: 'UID FETCH 3 BODY.PEEK[TEXT]',
@@ -78,10 +125,11 @@ export const FAULTS = {
       reply: 'BODY[2.7] {1370}\r\nAAECAwQF',
       sections: { 2.7: SECTIONS[2] },
     },
-    'searches headers without decoding them': {
-      command: 'UID SEARCH SUBJECT "Pr=C3=BCfbericht"',
-      reply: '* SEARCH 3\r\n',
-      searches: { 'SUBJECT "Prüfbericht"': [] },
+    ...UNDECODED,
+    'finds nothing by SENTSINCE': {
+      command: 'UID SEARCH NOT SENTSINCE 1-Jan-2020',
+      reply: '* SEARCH 1 3 4\r\n',
+      searches: { 'SENTSINCE 1-Jan-2020': [] },
     },
   },
 };

@@ -62,13 +62,20 @@ export const SECTIONS = {
   '3.TEXT': innerText,
 };
 
+/** gluon stores no message that lacks one of these fields. */
+const DATE = lines('Date: Thu, 01 Feb 2024 09:30:00 +0100');
+export const REQUIRED_FIELDS = DATE + lines('From: stores@example.org');
+
+export const mailAbout = (subject, size) => Buffer.concat([Buffer.from(DATE), plainMessage(subject, size)]);
+
 export const EIGHT_BIT = Buffer.from(
-  lines('Subject: Latin', 'MIME-Version: 1.0', 'Content-Type: text/plain; charset=iso-8859-1', '', 'caf\xe9 \xff'),
+  REQUIRED_FIELDS +
+    lines('Subject: Latin', 'MIME-Version: 1.0', 'Content-Type: text/plain; charset=iso-8859-1', '', 'caf\xe9 \xff'),
   'latin1',
 );
 
 export const upTo = (count) => Array.from({ length: count }, (_, index) => index + 1);
-export const numbered = (word, count) => upTo(count).map((number) => plainMessage(`${word} ${number}`));
+export const numbered = (word, count) => upTo(count).map((number) => mailAbout(`${word} ${number}`));
 
 /** Searches of the conformance mailbox, and the UIDs that match. */
 export const SEARCHES = {
@@ -77,6 +84,11 @@ export const SEARCHES = {
   'BODY "inner body"': [3],
   'OR FLAGGED SUBJECT first': [1, 4],
   'SUBJECT "Prüfbericht"': [3],
+  'SUBJECT "Grüße aus Köln"': [],
   'SUBJECT nothing': [],
+  'FROM stores SUBJECT first': [1],
+  'SINCE 1-Jan-2020': [1, 3, 4],
+  'SENTSINCE 1-Jan-2020': [1, 3, 4],
+  'SENTBEFORE 1-Jan-2030 BEFORE 1-Jan-2036 LARGER 9 SMALLER 99999': [1, 3, 4],
   'UID 3': [3],
 };

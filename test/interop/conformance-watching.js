@@ -1,12 +1,15 @@
 import { expect, test } from 'vitest';
-import { plainMessage } from '../support/messages.js';
+import { commandLog } from '../support/compression.js';
 import { testResolver } from '../support/suite.js';
 import { collect, until } from '../watch/watching.js';
 import { nextSecond } from './conformance-account.js';
-import { numbered } from './conformance-mail.js';
+import { mailAbout, numbered } from './conformance-mail.js';
+
+/** The kinds of server that push new mail at once. */
+const PUSHES = ['dovecot', 'dovecot24', 'hoodiecrow', 'imapproxy', 'imapproxy-cache', 'imapc', 'gluon'];
 
 /** Tests watches beside another client. The interval is long enough for the connection to listen between looks. */
-export function testWatching(getAccount) {
+export function testWatching(getAccount, { kind, lacks = [] }) {
   async function watched(search = '') {
     const account = getAccount();
     const box = await account.mailbox(numbered('old', 4));
@@ -19,7 +22,7 @@ export function testWatching(getAccount) {
 
   test('tells of new mail, flags and removals, and gives way to calls', async () => {
     const { account, box, run, resolver } = await watched();
-    await account.append(box, plainMessage('new'));
+    await account.append(box, mailAbout('new'));
     await run.sees('added 4', 'added 5');
     await until(() => resolver.stats().idle === 0);
     expect(await resolver.count(box.url)).toBe(4);
@@ -27,17 +30,46 @@ export function testWatching(getAccount) {
     await run.sees('added 4', 'added 5', 'changed 2 \\Flagged');
     // The count is then as before.
     await account.expunge(box, 3);
-    await account.append(box, plainMessage('newer'));
+    await account.append(box, mailAbout('newer'));
     await until(() => run.seen.includes('added 6'));
     expect(run.seen.slice(3).filter((event) => event !== 'changed 3 \\Deleted')).toEqual(['removed 3', 'added 6']);
   });
 
   test("tells of a search's new matches", async () => {
     const { account, box, run } = await watched('?NOT%20SUBJECT%20other');
-    for (const subject of ['other', 'new']) await account.append(box, plainMessage(subject));
+    for (const subject of ['other', 'new']) await account.append(box, mailAbout(subject));
     await run.sees('added 4', 'added 6');
   });
 
+  // An mbox file that is empty has no UIDVALIDITY of its own.
+  if (kind !== 'mailutils') {
+    test('goes on when its mailbox has been emptied', async () => {
+      const { account, box, run } = await watched();
+      await account.expunge(box, '2:4');
+      await until(() => run.error ?? run.seen.includes('removed 4'));
+      // go-imap counts from 1 again.
+      const added = `added ${kind === 'go-imap' ? 1 : 5}`;
+      await account.append(box, mailAbout('new'));
+      await until(() => run.error ?? run.seen.includes(added));
+      expect(run.error ?? run.seen.at(-1)).toBe(added);
+    });
+  }
+
+  test('listens to a mailbox whose name is not ASCII, and stops for a read on the same connection', async () => {
+    const account = getAccount();
+    const box = await account.mailbox(numbered('old', 1), { leaf: 'Büro' });
+    const logger = commandLog();
+    const resolver = testResolver({ ...account.server.options, maxConnections: 1, logger });
+    const run = collect(resolver.watch(box.bare, { interval: PUSHES.includes(kind) ? Infinity : 200 }));
+    const listening = /^(?:NOTIFY SET .*Büro|IDLE)/s;
+    await until(() => listening.test(logger.commands.at(-1)));
+    expect(String(await resolver.resolve(box.message(1, 'TEXT')))).toBe('Body of old 1.\r\n');
+    await until(() => listening.test(logger.commands.at(-1)));
+    await account.append(box, mailAbout('new'));
+    await run.sees('added 2');
+  });
+
+  if (lacks.includes('UIDVALIDITY')) return;
   test('ends when the mailbox is made anew, and leaves the new one whole', async () => {
     const { account, box, run } = await watched();
     await nextSecond();

@@ -1,15 +1,17 @@
 import { Readable } from 'node:stream';
 import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { plainMessage } from '../support/messages.js';
 import { startProxy } from '../support/proxy.js';
 import { failure, testResolver, toArray } from '../support/suite.js';
 import { nextSecond } from './conformance-account.js';
-import { numbered, REPORT, SECTIONS, upTo } from './conformance-mail.js';
+import { mailAbout, numbered, REPORT, REQUIRED_FIELDS, SECTIONS, upTo } from './conformance-mail.js';
 
 /** Tests the calls that change mail. What they have done is read over another connection, and from the wire. */
 export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] }) {
   const canRemove = !lacks.includes('UIDPLUS');
-  const canMove = canRemove || !lacks.includes('MOVE');
+  // go-imap lists MOVE, and refuses it.
+  const refusesMove = kind === 'go-imap';
+  const canMove = canRemove || !(lacks.includes('MOVE') || refusesMove);
+  const namesNoCopies = kind === 'mailutils' || kind === 'go-imap';
   let account, proxy, resolver, from, to;
   let serial = 0;
 
@@ -57,9 +59,10 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
   });
 
   test('sets a keyword, or says that it cannot', async () => {
+    const keyword = kind === 'go-imap' ? '$work' : '$Work';
     const flagging = resolver.flag(from.message(3), { add: ['$Work'] });
     if (lacks.includes('keywords')) await failure(flagging, 'SERVER_REFUSED', /\$Work/);
-    else expect([await flagging, (await held(from))[1]]).toEqual([['$Work'], 'm 3 $Work']);
+    else expect([await flagging, (await held(from))[1]]).toEqual([[keyword], `m 3 ${keyword}`]);
   });
 
   test.each([1, 9])('changes nothing for the missing UID %i', async (uid) => {
@@ -70,17 +73,19 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
     expect([await held(from), await held(to)]).toEqual([UNTOUCHED, []]);
   });
 
-  test('changes nothing by a stale URL, on a connection that had the old mailbox open', async () => {
-    await resolver.flag(from.message(2), { add: ['\\Seen'] });
-    await nextSecond();
-    await account.remove(from);
-    const anew = await account.mailbox(numbered('new', 3), from);
-    await failure(resolver.flag(from.message(2), { add: ['\\Flagged'] }), 'STALE_URL');
-    await failure(resolver.move(from.message(2), to.bare), 'STALE_URL');
-    await failure(resolver.delete(from.message(2)), 'STALE_URL');
-    await resolver.close();
-    expect([await held(anew), await held(to)]).toEqual([['new 1', 'new 2', 'new 3'], []]);
-  });
+  if (!lacks.includes('UIDVALIDITY')) {
+    test('changes nothing by a stale URL, on a connection that had the old mailbox open', async () => {
+      await resolver.flag(from.message(2), { add: ['\\Seen'] });
+      await nextSecond();
+      await account.remove(from);
+      const anew = await account.mailbox(numbered('new', 3), from);
+      await failure(resolver.flag(from.message(2), { add: ['\\Flagged'] }), 'STALE_URL');
+      await failure(resolver.move(from.message(2), to.bare), 'STALE_URL');
+      await failure(resolver.delete(from.message(2)), 'STALE_URL');
+      await resolver.close();
+      expect([await held(anew), await held(to)]).toEqual([['new 1', 'new 2', 'new 3'], []]);
+    });
+  }
 
   test('copies a message with its flags', async () => {
     await resolver.flag(from.message(3), { add: ['\\Flagged'] });
@@ -89,20 +94,31 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
       UNTOUCHED.with(1, 'm 3 \\Flagged'),
       [kind === 'mailutils' ? 'm 3' : 'm 3 \\Flagged'],
     ]);
-    expect(url).toBe(kind === 'mailutils' ? undefined : to.message(1));
+    expect(url).toBe(namesNoCopies ? undefined : to.message(1));
   });
 
   test('moves a message that has only just come, and leaves the deleted mail of others', async () => {
     await resolver.flag(from.message(2));
-    await account.append(from, plainMessage('late'));
+    await account.append(from, mailAbout('late'));
     const moving = Promise.all([5, 2].map((uid) => resolver.move(from.message(uid), to.bare)));
     if (!canMove) {
-      await failure(moving, 'UNSUPPORTED', /UIDPLUS/);
+      await (refusesMove ? failure(moving, 'SERVER_REFUSED', /MOVE/) : failure(moving, 'UNSUPPORTED', /UIDPLUS/));
       return expect([await held(from), await held(to)]).toEqual([[...UNTOUCHED, 'late'], []]);
     }
     expect(await moving).toEqual([to.message(2), to.message(1)]);
     expect([await held(from), await held(to)]).toEqual([UNTOUCHED.slice(1), ['m 2', 'late']]);
   });
+
+  if (canMove) {
+    test('moves the right message after a read in another mailbox, and the last message of a mailbox', async () => {
+      const only = await account.mailbox(numbered('only', 1));
+      const other = await account.mailbox(numbered('other', 1));
+      await resolver.flag(only.message(1), { add: ['\\Flagged'] });
+      await resolver.resolve(other.message(1));
+      expect(await resolver.move(only.message(1), to.bare)).toBe(to.message(1));
+      expect([await held(only), await held(other), await held(to)]).toEqual([[], ['other 1'], ['only 1 \\Flagged']]);
+    });
+  }
 
   test('deletes one message, or changes nothing', async () => {
     if (canRemove) await resolver.delete(from.message(2));
@@ -112,7 +128,7 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
 
   test('moves a message to another account, with its flags and its time', async () => {
     const date = new Date('2021-03-04T05:06:07Z');
-    await resolver.append(from.bare, plainMessage('dated'), { flags: ['\\Seen'], date });
+    await resolver.append(from.bare, mailAbout('dated'), { flags: ['\\Seen'], date });
     const theirs = urlOf(`theirs${++serial}`).replace('alice', 'bob');
     await resolver.createMailbox(theirs);
     if (canRemove) await resolver.move(from.message(5), theirs);
@@ -130,26 +146,26 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
     const nowhere = urlOf('nowhere');
     for (const call of ['move', 'copy'])
       await failure(resolver[call](from.message(2), nowhere), 'MAILBOX_NOT_FOUND', /nowhere/);
-    await failure(resolver.append(nowhere, plainMessage('a')), 'MAILBOX_NOT_FOUND', /nowhere/);
+    await failure(resolver.append(nowhere, mailAbout('a')), 'MAILBOX_NOT_FOUND', /nowhere/);
     expect(await held(from)).toEqual(UNTOUCHED);
   });
 
   test('appends text, bytes and a stream, in the order of the calls', async () => {
-    const messages = upTo(20).map((number) => plainMessage(`a ${number}`));
+    const messages = upTo(20).map((number) => mailAbout(`a ${number}`));
     const given = [String(messages[0]).replaceAll('\r', ''), ...messages.slice(1)];
     const urls = await Promise.all(given.map((message) => resolver.append(to.bare, message, { flags: ['\\Draft'] })));
     // Mailutils takes minutes over a large message.
-    const large = plainMessage('large', kind === 'mailutils' ? 20_000 : 1_200_000);
+    const large = mailAbout('large', kind === 'mailutils' ? 20_000 : 1_200_000);
     urls.push(await resolver.append(to.bare, Readable.from([large]), { size: large.length }));
     expect(await held(to)).toEqual([...upTo(20).map((number) => `a ${number} \\Draft`), 'large']);
-    expect(urls).toEqual(upTo(21).map((uid) => (kind === 'mailutils' ? undefined : to.message(uid))));
+    expect(urls).toEqual(upTo(21).map((uid) => (namesNoCopies ? undefined : to.message(uid))));
     const body = await resolver.resolve(`${to.bare}/;UID=21/;SECTION=TEXT`);
     expect(body.equals(large.subarray(large.indexOf('\r\n\r\n') + 4))).toBe(true);
   });
 
   test('joins a stored part into a new message, and fails for one that is missing', async () => {
     await account.append(from, REPORT);
-    const around = (section) => ['Subject: Fwd\r\n\r\n', { url: from.message(5, section) }, '\r\n'];
+    const around = (section) => [`${REQUIRED_FIELDS}Subject: Fwd\r\n\r\n`, { url: from.message(5, section) }, '\r\n'];
     await resolver.append(to.bare, around('2'));
     expect(String(await resolver.resolve(`${to.bare}/;UID=1/;SECTION=TEXT`))).toBe(`${SECTIONS[2]}\r\n`);
     expect(proxy.wire().includes('CATENATE')).toBe(!lacks.includes('CATENATE'));
@@ -164,7 +180,7 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
     await resolver.createMailbox(first);
     await resolver.createMailbox(first);
     expect(await subscribed()).toEqual([expect.stringContaining('Entw&APw-rfe')]);
-    await resolver.append(first, plainMessage('kept'));
+    await resolver.append(first, mailAbout('kept'));
     await failure(resolver.renameMailbox(first, to.bare), 'SERVER_REFUSED', /already/);
     await resolver.renameMailbox(first, second);
     expect(await held({ bare: second })).toEqual(['kept']);
@@ -180,7 +196,7 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
   test('stores no message whose flags the server would drop', async () => {
     await account.forbid(to, 'lrsia');
     const [seen, flagged, deleted] = ['\\Seen', '\\Flagged', '\\Deleted'].map((flag) =>
-      resolver.append(to.bare, plainMessage('a'), { flags: ['\\Seen', flag] }),
+      resolver.append(to.bare, mailAbout('a'), { flags: ['\\Seen', flag] }),
     );
 
     await Promise.all([

@@ -1,17 +1,32 @@
 import { createHash } from 'node:crypto';
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
-import { attachmentMessage, COUNTING_BYTES, plainMessage } from '../support/messages.js';
+import { attachmentMessage, COUNTING_BYTES } from '../support/messages.js';
 import { failure, readAll, testResolver, toArray } from '../support/suite.js';
-import { HIDING, page, SERVERS, startAccount, uidsOf } from './conformance-account.js';
+import { page, startAccount, uidsOf } from './conformance-account.js';
 import { testChanges } from './conformance-changes.js';
 import { FAULTS } from './conformance-faults.js';
+import { testRestoring } from './conformance-restoring.js';
 import { testWatching } from './conformance-watching.js';
 import { testWrites } from './conformance-writes.js';
-import { EIGHT_BIT, numbered, REPORT, SEARCHES, SECTIONS, upTo } from './conformance-mail.js';
+import {
+  EIGHT_BIT,
+  mailAbout,
+  numbered,
+  REPORT,
+  REQUIRED_FIELDS,
+  SEARCHES,
+  SECTIONS,
+  upTo,
+} from './conformance-mail.js';
 
 const digest = (bytes) => `${bytes.length} ${createHash('sha256').update(bytes).digest('hex')}`;
 
-describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
+/** Tests reading, changing, watching and restoring on each of the servers, whose settings are by name. */
+export function testConformance(servers) {
+  describe.each(Object.entries(servers))('%s', (_, settings) => testServer(settings));
+}
+
+function testServer(settings) {
   const faults = FAULTS[settings.faults ?? settings.kind] ?? {};
   const instead = (key) => Object.assign({}, ...Object.values(faults).map((fault) => fault[key]));
   const added = Object.values(faults).find((fault) => fault.added)?.added;
@@ -20,7 +35,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   beforeAll(async () => {
     account = await startAccount(settings);
     // UID 2 is then missing, and later UIDs differ from sequence numbers.
-    mail = await account.mailbox([plainMessage('first'), plainMessage('gone'), REPORT, EIGHT_BIT], {
+    mail = await account.mailbox([mailAbout('first'), mailAbout('gone'), REPORT, EIGHT_BIT], {
       leaf: 'Entwürfe & Co',
     });
     await account.expunge(mail, 2);
@@ -50,7 +65,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
 
   test('is refused a wrong password, and the right one by CRAM-MD5, for which a hash is not enough', async () => {
     const credentials = { host: 'localhost', user: 'bob', password: 'wrong' };
-    const cram = settings.kind === 'hoodiecrow' ? 'AUTH_UNSUPPORTED' : 'AUTH_FAILED';
+    const cram = settings.lacks?.includes('CRAM-MD5') ? 'AUTH_UNSUPPORTED' : 'AUTH_FAILED';
     await Promise.all([
       failure(resolver.resolve(mail.url.replace('alice', 'bob'), { credentials }), 'AUTH_FAILED', /bob/),
       failure(resolver.resolve(mail.url.replace('alice', 'john;AUTH=CRAM-MD5')), cram, /CRAM-MD5/),
@@ -73,7 +88,8 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   });
 
   test('reads a range of a whole message', async () => {
-    expect(await text(`${mail.message(3)}/;PARTIAL=6.40`)).toBe(REPORT.toString('latin1', 6, 46));
+    const start = (await resolver.resolve(mail.message(3))).indexOf('From: Ann');
+    expect(await text(`${mail.message(3)}/;PARTIAL=${start + 6}.40`)).toBe(REPORT.toString('latin1', 6, 46));
   });
 
   test('decodes base64 and quoted-printable', async () => {
@@ -111,6 +127,12 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     expect((await page(url, resolver)).map(({ uid }) => uid)).toEqual(expected.toReversed());
   });
 
+  test('finds nothing in an empty mailbox, not even by its UID', async () => {
+    const { bare } = await account.mailbox([]);
+    expect([await uids(bare), await uids(`${bare}?UID%201:*`)]).toEqual([[], []]);
+    await failure(resolver.resolve(`${bare}/;UID=1`), 'MESSAGE_NOT_FOUND');
+  });
+
   test('lists mailboxes, with URLs that open them', async () => {
     const mailboxes = await toArray(resolver.list(account.server.url));
     expect(mailboxes.map(({ name }) => name)).toContain('INBOX');
@@ -133,7 +155,8 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   });
 
   test('streams a large attachment, as stored and decoded', async () => {
-    const { raw, bytes } = attachmentMessage(4_500_000);
+    const { raw: undated, bytes } = attachmentMessage(4_500_000);
+    const raw = Buffer.concat([Buffer.from(REQUIRED_FIELDS), undated]);
     const box = await account.mailbox([raw]);
     expect(digest(asStored(await readAll(resolver.stream(box.message(1)))))).toBe(digest(raw.toString('latin1')));
     expect(digest(await readAll(resolver.stream(box.message(1, '2'), { decode: true })))).toBe(digest(bytes));
@@ -166,14 +189,6 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
   );
 
   describe('changing mail', () => testWrites(() => account, settings));
-  describe('watching', () => testWatching(() => account));
-});
-
-describe.each(Object.entries(HIDING))('%s', (_, settings) => {
-  let account;
-  beforeAll(async () => {
-    account = await startAccount(settings);
-  });
-  afterAll(() => account?.server.stop());
-  describe('changing mail', () => testWrites(() => account, settings));
-});
+  describe('watching', () => testWatching(() => account, settings));
+  describe('restoring', () => testRestoring(() => account, asStored, settings));
+}

@@ -13,13 +13,13 @@ import type { Session } from './session.js';
 import { statusItems } from './status.js';
 
 /** Enough of a mailbox to tell that it has changed. */
-export type Snapshot = Partial<Pick<Selection, 'uidValidity' | 'uidNext' | 'exists' | 'modSeq'>>;
+export type MailboxStatus = Partial<Pick<Selection, 'uidValidity' | 'uidNext' | 'exists' | 'modSeq'>>;
 
-export type Sight = Snapshot;
+export type Sight = MailboxStatus;
 
 export interface Heard {
   /** The mailbox as it was when the server began to tell of it, and when that was known. */
-  start?: { sight: Snapshot; at: number };
+  start?: { sight: MailboxStatus; at: number };
   /** When the server last told of a change. */
   pushedAt: number;
 }
@@ -130,7 +130,7 @@ export class Listener {
     const status = line.kind === 'data' && line.name === 'STATUS' ? line : undefined;
     const named = byName.get(normalizeMailboxName(bytesToText(rawOf(status?.repairedTokens()[0]) ?? '')));
     if (status && !named && this.#hearsAll) return true;
-    const sight = status && snapshotIn(status);
+    const sight = status && statusIn(status);
     if (sight && named && isAtStart && !named.start) {
       named.start = { sight, at: performance.now() };
     } else if (named ? !sight?.modSeq || !isDeepStrictEqual(sight, named.start?.sight) : !isAtStart) {
@@ -155,7 +155,7 @@ export class Listener {
     this.changed();
     const selection = await new MailboxSession(session, { mailbox, since: performance.now(), purpose: 'track' }).open();
     if (this.#isStopped) return;
-    heard.start = { sight: snapshotOf(selection), at: performance.now() };
+    heard.start = { sight: statusOf(selection), at: performance.now() };
     session.onUnasked = (line) => {
       if (line.kind === 'status' ? line.result === 'OK' : !CHANGES.includes(line.name)) return;
       heard.pushedAt = performance.now();
@@ -188,11 +188,11 @@ export class Listener {
   }
 }
 
-export function snapshotOf({ uidValidity, uidNext, exists, modSeq }: Snapshot): Snapshot {
+export function statusOf({ uidValidity, uidNext, exists, modSeq }: MailboxStatus): MailboxStatus {
   return { uidValidity, uidNext, exists, modSeq };
 }
 
-function snapshotIn(status: Data): Snapshot {
+function statusIn(status: Data): MailboxStatus {
   const items = statusItems(status);
   const [uidValidity, uidNext, exists] = ['UIDVALIDITY', 'UIDNEXT', 'MESSAGES'].map((item) =>
     numberOf(items.get(item)),
@@ -200,4 +200,4 @@ function snapshotIn(status: Data): Snapshot {
   return { uidValidity, uidNext, exists, modSeq: items.get('HIGHESTMODSEQ') };
 }
 
-export const sightOf = snapshotOf;
+export const sightOf = statusOf;

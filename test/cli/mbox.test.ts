@@ -1,11 +1,13 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chownSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { mboxEntry } from '../../src/cli/save/mboxrd.js';
 import { fixture, plainMessage } from '../support/messages.js';
+import { startServer } from '../support/servers/index.js';
 import { readAll, useServer } from '../support/suite.js';
+import { contentsOf } from './accounts.js';
 import { eventually, holdAfter, output, run, start, temporaryFolder, via } from './command.js';
 
 const suite = useServer();
@@ -102,4 +104,39 @@ test.each([
   ],
 ])('the From line of %j is %j', async (message, line) => {
   expect((await entry(message)).split('\n')[0]).toBe(`From ${line}`);
+});
+
+test.each([
+  ['Return-Path: <"john doe"@example.org>', 'MAILER-DAEMON Thu Jan  1 00:00:00 1970'],
+  ['Return-Path: <a\\ b@example.org>', 'MAILER-DAEMON Thu Jan  1 00:00:00 1970'],
+  ['Return-Path: <a@example.org"b>', 'MAILER-DAEMON Thu Jan  1 00:00:00 1970'],
+  ['Return-Path: <Mon>', 'MAILER-DAEMON Thu Jan  1 00:00:00 1970'],
+  ['Return-Path:\tSRS0=x+y/z@example.org (comment)', 'SRS0=x+y/z@example.org Thu Jan  1 00:00:00 1970'],
+  ['Received: by b; 31 Dec 9999 23:00 -0800\r\nDate: 15 Jan 2020 08:00 GMT', 'MAILER-DAEMON Wed Jan 15 08:00:00 2020'],
+  ['Date: 1 Jan 1000 00:00 +0100', 'MAILER-DAEMON Thu Jan  1 00:00:00 1970'],
+])('the From line has only what every reader takes of %j', async (header, line) => {
+  expect((await entry(`${header}\r\n\r\n`)).split('\n')[0]).toBe(`From ${line}`);
+});
+
+test('Dovecot and Python find each message, whatever its sender and dates are', async () => {
+  const piece = fc.constantFrom(...'a@x.test "\\<>(\t\xe9', 'a@x.test', 'Mon', ' Jan  1 00:00:00 2020');
+  const sender = fc.array(piece, { maxLength: 6 }).map((pieces) => pieces.join(''));
+  const date = fc.constantFrom(
+    '31 Dec 9999 23:00 -0800',
+    '1 Jan 1000 00:00 +0100',
+    '31 Dec 1969 23:59:59 GMT',
+    '1 Jan 9999',
+  );
+  const headers = [['"john doe"@example.org', ''], ...fc.sample(fc.tuple(sender, date), { seed: 4155, numRuns: 200 })];
+  const raws = headers.map(([sender, date]) => `Return-Path: <${sender}>\nDate: ${date}\n\nText.\n`);
+  const folder = temporaryFolder();
+  const file = join(folder, 'inbox');
+  writeFileSync(file, (await Promise.all([raws[0], ...raws].map((raw) => entry(raw)))).join(''), 'latin1');
+  expect(readBack(file)).toEqual([raws[0], ...raws]);
+
+  const reader = await startServer({ kind: 'dovecot', fixtures: false, config: `mail_location = mbox:${folder}` });
+  onTestFinished(reader.stop);
+  const { uid, gid } = statSync(reader.path('homes'));
+  for (const path of [folder, file]) chownSync(path, uid, gid);
+  expect((await contentsOf(reader, 'alice')).INBOX).toHaveLength(raws.length + 1);
 });

@@ -3,6 +3,7 @@ import type { Chunks } from '../../mime/transfer-decoding.js';
 
 /** A line's end may yet become `From `, after any number of `>`. */
 const UNDECIDED = /^>*(F(?:r(?:om?)?)?)?$/;
+const PLAIN_ADDRESS = /^\s*<?([\w!#$%&'*+/=?^`{|}~.-]{1,128}@[\w.-]{1,125})(?:[>\s]|$)/;
 
 /**
  * A message as an entry of an mbox (RFC 4155): a `From ` line, lines ended by LF, and a blank line. As in mboxrd, a
@@ -30,18 +31,25 @@ export async function* mboxEntry(message: Chunks, arrived = new Date(0)): AsyncG
   yield Buffer.from(`${started ? '' : fromLine('', arrived)}${held}${ended ? '' : '\n'}\n`, 'latin1');
 }
 
-/** The sender and the time of delivery, as far as the header tells them. */
+/**
+ * The sender and the time of delivery, as far as the header tells them in a form that every reader of a `From ` line
+ * takes. Readers follow quotes and backslashes, take a bare "Mon" for the date, and want a year of four digits from 1970.
+ */
 export function deliveryOf(start: string): { sender: string; date?: Date } {
   const header = `\n${start}`.split(/\n\r?\n/, 1)[0]?.replace(/\r?\n[ \t]/g, ' ') ?? '';
   const field = (name: RegExp): string => name.exec(header)?.[1] ?? '';
-  const sender = field(/\nReturn-Path: *<?([!-;=?-~]{1,254})/i) || 'MAILER-DAEMON';
+  const sender = PLAIN_ADDRESS.exec(field(/\nReturn-Path:(.*)/i))?.[1] ?? 'MAILER-DAEMON';
   const received = field(/\nReceived:(.*)/i);
-  const date = parseDate(received.slice(received.lastIndexOf(';') + 1).trim()) ?? parseDate(field(/\nDate: *(.*)/i));
-  return { sender, date };
+  const dates = [received.slice(received.lastIndexOf(';') + 1), field(/\nDate:(.*)/i)];
+  return { sender, date: dates.map((text) => parseDate(text.trim())).find(fitsFromLine) };
+}
+
+function fitsFromLine(date: Date | undefined): boolean {
+  return date !== undefined && date.getTime() >= 0 && date.getUTCFullYear() <= 9999;
 }
 
 function fromLine(start: string, arrived: Date): string {
-  const { sender, date = arrived } = deliveryOf(start);
+  const { sender, date = fitsFromLine(arrived) ? arrived : new Date(0) } = deliveryOf(start);
   // C's asctime, in UTC.
   const [weekday, day, month, year, time] = date.toUTCString().split(/,? /);
   return `From ${sender} ${weekday} ${month} ${day?.replace(/^0/, ' ')} ${time} ${year}\n`;

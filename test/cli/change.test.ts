@@ -6,7 +6,7 @@ import { useServer } from '../support/suite.js';
 import { freshUsers } from './accounts.js';
 import { fails, inShell, jsonOutput, output, password, run, start, temporaryFolder, via } from './command.js';
 
-const { users, next } = freshUsers(14, password);
+const { users, next } = freshUsers(16, password);
 const suite = useServer({ fixtures: false, users });
 const date = new Date('2024-02-01T09:30:00Z');
 const stored = (subject, flags = []) => ({ bytes: String(plainMessage(subject)), flags, date: date.toISOString() });
@@ -121,4 +121,16 @@ test('append stores files and pipes in order, and -T marks its file as read, as 
     stored('piped', ['\\Draft']),
     expect.objectContaining({ flags: ['\\Seen'] }),
   ]);
+});
+
+test('append takes bare CRs and an mbox of one message, and refuses an mbox of several', async () => {
+  const [several, one] = [
+    await output(['save', '--mbox', '-', account.url]),
+    await output(['save', '--mbox', '-', urls[0]]),
+  ];
+  await fails(['append', '-', other], 4, /it is an mbox of several messages; split it/, { input: several });
+  const args = ['append', '--date', date.toISOString(), '-', other];
+  await output(args, { input: one.replace(/\n$/, '') });
+  await output(args, { input: String(plainMessage('b')).replaceAll('\n', '') });
+  expect((await account.contents()).Other).toEqual([stored('a'), stored('b')]);
 });

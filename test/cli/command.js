@@ -13,9 +13,18 @@ export const password = defaultPasswords.alice;
 /** Pass it as options to leave the command without a password. */
 export const noPassword = { env: { IMAP_URL_PASSWORD: undefined } };
 
+let state;
+
+/** The XDG_STATE_HOME that the runs of one test share. */
+export function stateHome() {
+  if (!state) onTestFinished(() => void (state = undefined));
+  return (state ??= temporaryFolder());
+}
+
 /** Starts a program with no controlling terminal, and with alice's password in its environment. */
 function launch(program, args, { env } = {}) {
-  const child = spawn(program, args, { detached: true, env: { ...process.env, IMAP_URL_PASSWORD: password, ...env } });
+  const own = { IMAP_URL_PASSWORD: password, XDG_STATE_HOME: stateHome() };
+  const child = spawn(program, args, { detached: true, env: { ...process.env, ...own, ...env } });
   onTestFinished(() => void child.kill('SIGKILL'));
   const [out, err] = [[], []];
   child.stdin.on('error', () => {});
@@ -24,6 +33,7 @@ function launch(program, args, { env } = {}) {
   const text = (chunks) => Buffer.concat(chunks).toString();
   return Object.assign(child, {
     shows: (wanted) => eventually(() => expect(text(out)).toMatch(wanted)),
+    warns: (wanted) => eventually(() => expect(text(err)).toMatch(wanted)),
     ended: once(child, 'close').then(([code, signal]) => ({
       status: code ?? signal,
       bytes: Buffer.concat(out),

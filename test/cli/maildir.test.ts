@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { once } from 'node:events';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { plainMessage } from '../support/messages.js';
@@ -9,7 +10,7 @@ import { contentsOf, freshUsers } from './accounts.js';
 import * as command from './command.js';
 
 const { eventually, fails, holdAfter, jsonOutput, output, password, run, start, via } = command;
-const { users, next } = freshUsers(12, password);
+const { users, next } = freshUsers(14, password);
 const suite = useServer({ kind: 'dovecot', fixtures: false, users });
 const date = new Date('2024-02-01T09:30:00Z');
 let top, folder, account;
@@ -51,7 +52,7 @@ test('the layout, which is stored data, stays as it is', async () => {
   const file = `cur/${unique}:2,abcdefghijklmnopqrstuvwxyz`;
   expect(tree()).toEqual(
     [
-      ...['cur', 'new', 'tmp', 'cur/1706779800.imap-url-c4bbac3d7066-1:2,DFRST'],
+      ...['cur', 'new', 'tmp', 'imap-url-layout', 'cur/1706779800.imap-url-c4bbac3d7066-1:2,DFRST'],
       ...maildir(deep, file, 'dovecot-keywords', 'imap-url-keywords', 'imap-url-name'),
       ...maildir(empty),
     ].sort(),
@@ -66,6 +67,7 @@ test('the layout, which is stored data, stays as it is', async () => {
   );
   expect(read(`${deep}/imap-url-keywords`)).toBe(`\n["${unique}","k36"]`);
   expect(read(`${deep}/imap-url-name`)).toBe('["Entwürfe","v1.2"]\n');
+  expect(read('imap-url-layout')).toBe('["prefix"]\n["inbox","INBOX"]\n');
   expect(['', ...tree()].filter((path) => statSync(join(folder, path)).mode & 0o077)).toEqual([]);
 });
 
@@ -175,12 +177,34 @@ test('a killed run leaves only whole messages and resumes, and keeps a second ru
   holdAfter(suite.proxy, 500_000);
   const child = start(saving(via(suite.proxy), account.url));
   await eventually(() => expect([messages().length, readdirSync(join(folder, 'tmp')).length]).toEqual([1, 1]));
-  await fails(saving(account.url), 51, /Another run, process \d+/);
+  await fails(saving(account.url), 51, /Another run, process \d+, .* delete \S+\/backup\/imap-url-lock /);
   child.kill('SIGKILL');
   await child.ended;
   await output(saving(account.url));
   expect(messages().map(read)).toEqual(raws.map(String));
-  expect(tree().filter((path) => !messages().includes(path))).toEqual(['cur', 'new', 'tmp']);
+  expect(tree().filter((path) => !messages().includes(path))).toEqual(['cur', 'imap-url-layout', 'new', 'tmp']);
+});
+
+test('the lock of a killed run that nobody has collected keeps no run out', async () => {
+  const parent = command.inShell(
+    `exec python3 -c 'import os, sys; print(os.fork() or os._exit(0), flush=True); input()'`,
+  );
+  const zombie = Number((await once(parent.stdout, 'data'))[0].toString().trim());
+  await eventually(() => expect(readFileSync(`/proc/${zombie}/stat`, 'utf8')).toContain(') Z '));
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'imap-url-lock'), String(zombie));
+  await output(saving(account.url));
+});
+
+test("each format warns of Exchange's notice in place of a mail", async () => {
+  await account.append('INBOX', plainMessage('real'));
+  await account.append('INBOX', plainMessage('Retrieval using the IMAP4 protocol failed for the following message: 2'));
+  const stderr = expect.stringMatching(
+    /^imap-url: warning: INBOX, UID 2: the server gave a notice in place of this mail.*\n$/,
+  );
+  for (const flag of ['--maildir', '--output-dir', '--mbox']) {
+    expect(await run(['save', flag, join(top, flag), account.url])).toMatchObject({ status: 0, stderr });
+  }
 });
 
 test('what is not there is reported, and gets no folder', async () => {

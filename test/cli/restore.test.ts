@@ -1,5 +1,5 @@
-import { cpSync, mkdirSync, readdirSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { cpSync, readdirSync, symlinkSync, utimesSync } from 'node:fs';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, expect, test } from 'vitest';
 import { fingerprint } from '../../src/cli/restore/fingerprint.js';
@@ -7,10 +7,10 @@ import { plainMessage } from '../support/messages.js';
 import { useServer } from '../support/suite.js';
 import { freshUsers } from './accounts.js';
 import { fails, jsonOutput, output, password, run, temporaryFolder, via } from './command.js';
+import { date, mail, stored, subjectsOf, writeFiles } from './maildirs.js';
 
-const { users, next } = freshUsers(20, password);
+const { users, next } = freshUsers(40, password);
 const suite = useServer({ fixtures: false, users });
-const date = new Date('2024-02-01T09:30:00Z');
 let folder, target;
 
 beforeEach(() => {
@@ -18,22 +18,8 @@ beforeEach(() => {
   target = next(suite.server);
 });
 
-/** Writes files by their paths. A path that ends with a slash is a folder. */
-function write(files) {
-  for (const [name, content] of Object.entries(files)) {
-    const path = join(folder, name);
-    mkdirSync(name.endsWith('/') ? path : dirname(path), { recursive: true });
-    if (name.endsWith('/')) continue;
-    writeFileSync(path, content);
-    utimesSync(path, date, date);
-  }
-}
-const mail = (subject) => `Subject: ${subject}\n\nText.\n`;
-const stored = (text, flags = []) => ({ bytes: text.replace(/\r?\n/g, '\r\n'), flags, date: date.toISOString() });
-const subjects = async () =>
-  Object.entries(await target.contents())
-    .flatMap(([name, messages]) => messages.map(({ bytes }) => `${name}: ${/Subject: (.*)/.exec(bytes)?.[1]}`))
-    .sort();
+const write = (files) => writeFiles(folder, files);
+const subjects = () => subjectsOf(target);
 
 test('a backup restores with its bytes, folders, flags, times and order, and a second run adds nothing', async () => {
   const source = next(suite.server);
@@ -130,31 +116,127 @@ test("it reads other programs' names, keywords, line ends and gzip", async () =>
 test("a URL's mailbox stands for the top, and folders that get one name lose no twin", async () => {
   const twin = mail('twin');
   write({ 'cur/1': mail('top'), '.a_b/cur/1': twin, '.other/cur/1': twin, '.other/imap-url-name': '["a/b"]' });
-  for (let runs = 0; runs < 2; runs++) await output(['restore', folder, `${target.url}/Old`]);
+  const stderr = expect.stringMatching(
+    /a\/b: its name on this server is "Old\/a_b".\n.*a\/b: it shares "Old\/a_b" with a_b/,
+  );
+  for (let runs = 0; runs < 2; runs++) {
+    expect(await run(['restore', folder, `${target.url}/Old`])).toMatchObject({ status: 0, stderr });
+  }
   expect(await subjects()).toEqual(['Old > a_b: twin', 'Old > a_b: twin', 'Old: top']);
 });
 
-test('a file or a mailbox that cannot be stored is reported, and the rest is restored', async () => {
+test('a file that cannot be stored is named, by a dry run too, and the rest is restored', async () => {
   write({
-    'dovecot-keywords': '0 (bad\n',
     'cur/1': mail('first'),
     'cur/2': '',
     'cur/3': 'CRYPTED\x03\x07',
     'cur/4': gzipSync(mail('cut')).subarray(0, 20),
-    'cur/5:2,a': mail('keyword'),
     'cur/7': mail('nul \0'),
     'cur/8': mail('last'),
-    '.a/cur/1': mail('refused'),
-    '.a/imap-url-name': '["~a"]',
     '.b/cur/1': mail('next'),
+    'Loose/1.eml': mail('loose'),
+    Trash: `From - Thu Feb  1 09:30:00 2024\n${mail('mbox')}`,
+    'Trash.msf': '// index',
   });
   symlinkSync('nowhere', join(folder, 'cur/6'));
-  const { status, stderr } = await run(['restore', folder, target.url]);
-  expect([status, stderr.match(/(?<=^imap-url: )[^:;]*/gm)]).toEqual([
-    4,
-    ['cur/2', 'cur/3', 'cur/4', 'cur/5', 'cur/6', 'cur/7', '~a', 'Done with 3 of 10 messages'],
-  ]);
+  for (const flags of [['--dry-run'], []]) {
+    const { status, stderr } = await run(['restore', ...flags, folder, target.url]);
+    expect([status, stderr.match(/(?<=^imap-url: )[^:;]*/gm)]).toEqual([
+      4,
+      ['Loose/1.eml', 'Trash', 'cur/2', 'cur/3', 'cur/4', 'cur/6', 'cur/7', 'Done with 3 of 8 messages'],
+    ]);
+  }
   expect(await subjects()).toEqual(['INBOX: first', 'INBOX: last', 'b: next']);
+});
+
+test.each([
+  ["mbsync's folders below INBOX", '..Bills/cur/1', 'INBOX > Bills: x'],
+  ["Thunderbird's folders", 'Work.sbd/2024.sbd/Q1/cur/1.eml', 'Work > 2024 > Q1: x'],
+])('it names %s as their owner knows them', async (_, path, subject) => {
+  write({ [path]: mail('x') });
+  await output(['restore', folder, target.url]);
+  expect(await subjects()).toEqual([subject]);
+});
+
+test("what programs put before a message is dropped, and a bare CR ends a line, but not in a server's own bytes", async () => {
+  const large = String(plainMessage('large', 1_200_000));
+  const files = [
+    `\ufeff${mail('a')}`,
+    `From - Thu Feb  1 09:30:00 2024\r\n${mail('a')}`,
+    mail('a').replaceAll('\n', '\r'),
+    `${mail('a').replaceAll('\n', '\r').trimEnd()}\n`,
+    gzipSync(`\ufeff${mail('a')}`),
+  ];
+  const stray = 'Subject: a\rb\n\nc\rd\n';
+  write({
+    ...Object.fromEntries(files.map((content, index) => [`cur/${index}`, content])),
+    'cur/8': stray,
+    'cur/9': `\ufeff${large.replaceAll('\n', '')}`,
+    '.Own/cur/1706779800.imap-url-c4bbac3d7066-1:2,': files[0],
+  });
+  const urls = (await jsonOutput(['restore', folder, target.url])).map(({ url }) => url);
+  const { INBOX, Own } = await target.contents();
+  expect(INBOX.slice(0, -1)).toEqual([...files.map(() => stored(mail('a'))), stored(stray)]);
+  expect(String(await suite.resolver.resolve(urls[6])) === large).toBe(true);
+  expect(Own).toEqual([stored(`\xef\xbb\xbf${mail('a')}`)]);
+});
+
+test('a file that was stored with its byte-order mark is not stored again without it', async () => {
+  write({ 'cur/1': `\ufeff${mail('a')}` });
+  await target.append('INBOX', `\ufeff${mail('a')}`, { date });
+  expect(await jsonOutput(['restore', folder, target.url])).toMatchObject([{ new: false }]);
+});
+
+test("a message arrives at its file's time, unless the name shows that this was not kept", async () => {
+  const seconds = (day) => Date.parse(`${day}T12:00:00Z`) / 1000;
+  const cases = [
+    // The day in the name, the rest of the name, the file's own day, the day in Received, and the arrival.
+    ['2019-03-04', 'M1P1.host', '2024-02-01', '2019-03-04', '2019-03-04'],
+    ['2019-03-04', 'M2P1.host', '2024-02-01', undefined, '2019-03-04'],
+    ['2019-03-04', 'M3P1.host', '2024-02-01', '2030-01-01', '2019-03-04'],
+    ['2022-01-01', 'M4P1.host', '2024-02-01', '2019-03-04', '2019-03-04'],
+    ['2022-01-01', 'M5P1.host', '2020-05-06', '2019-03-04', '2020-05-06'],
+    ['2022-01-01', 'M6P1.host', '2022-01-01', '2019-03-04', '2022-01-01'],
+    ['2022-01-01', '1_1.host,U=1', '2022-01-01', '2019-03-04', '2019-03-04'],
+    ['2022-01-01', '1_2.host,U=2', '2020-05-06', '2019-03-04', '2020-05-06'],
+  ];
+  for (const [named, rest, modified, received] of cases) {
+    const name = `cur/${seconds(named)}.${rest}:2,`;
+    write({ [name]: `${received ? `Received: by a.test; ${received} 12:00:00 +0000\n` : ''}${mail(rest)}` });
+    utimesSync(join(folder, name), seconds(modified), seconds(modified));
+  }
+  await output(['restore', folder, target.url]);
+  const arrivals = (await target.contents()).INBOX.map(({ bytes, date }) => [/Subject: (.*)/.exec(bytes)[1], date]);
+  expect(Object.fromEntries(arrivals)).toEqual(
+    Object.fromEntries(cases.map((each) => [each[1], `${each[4]}T12:00:00.000Z`])),
+  );
+});
+
+const SENT = 'Date: 1 Jan 2020 00:00 GMT\n';
+const ID = 'Message-ID: <1@a.test>\n';
+test.each([
+  ['a field', mail('x'), `X-Stored: yes\n${mail('x')}`, date],
+  ['a Message-ID, a Date and another time', mail('x'), `${ID}${SENT}${mail('x')}`, undefined],
+  ['another body and encoding', mail('Grüße'), `${ID}${mail('=?UTF-8?Q?Gr=C3=BC=C3=9Fe?=')}Footer\n`, date],
+  ['another body and time', `${SENT}${mail('x')}`, `${SENT}${mail('x')}Footer\n`, undefined],
+  ['another subject', `${ID}${mail('x')}`, `${ID}${mail('[spam] x')}`, date],
+])('a message to which the server gave %s is not added again, but its twin is', async (_, file, copy, arrived) => {
+  write({ 'cur/1': file, 'cur/2': file });
+  await target.append('INBOX', copy, { date: arrived });
+  const { status, stdout, stderr } = await run(['restore', '--json', folder, target.url]);
+  expect([status, stdout.match(/(?<="new":)\w+/g)]).toEqual([0, ['false', 'true']]);
+  expect(stderr).toBe(
+    'imap-url: warning: INBOX: 1 of its messages was found there with other bytes, and not added: cur/1.\n',
+  );
+});
+
+test('mail with the same subject is no copy if its recipient, Message-ID or Date is another', async () => {
+  const others = ['To: b@a.test\n', 'Message-ID: <2@a.test>\n', 'Date: 2 Jan 2020 00:00 GMT\n'];
+  for (const [index, field] of ['To: a@a.test\n', ID, SENT].entries()) {
+    write({ [`cur/${index}`]: field + mail(index) });
+    await target.append('INBOX', others[index] + mail(index), { date });
+  }
+  expect((await jsonOutput(['restore', folder, target.url])).map((line) => line.new)).toEqual([true, true, true]);
 });
 
 test('a lost reply ends the run or is made good, and the next run doubles nothing', async () => {

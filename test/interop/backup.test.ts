@@ -1,15 +1,27 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { contentsOf, freshUsers } from '../cli/accounts.js';
-import { eventually, holdAfter, jsonOutput, output, password, start, temporaryFolder, via } from '../cli/command.js';
+import {
+  eventually,
+  holdAfter,
+  jsonOutput,
+  output,
+  password,
+  run,
+  start,
+  stateHome,
+  temporaryFolder,
+  via,
+} from '../cli/command.js';
+import { mail, subjectsOf, writeFiles } from '../cli/maildirs.js';
 import { plainMessage } from '../support/messages.js';
 import { startProxy } from '../support/proxy.js';
 import { startServer } from '../support/servers/index.js';
 
 const MB = 1_000_000;
-const { users, next } = freshUsers(10, password);
+const { users, next } = freshUsers(16, password);
 let dovecot, cyrus;
 
 beforeAll(async () => {
@@ -45,6 +57,12 @@ async function killWhen(args, isTime) {
   expect((await child.ended).status).toBe('SIGKILL');
 }
 
+/** Leaves the server so many seconds to store what a killed restore had sent, in place of the usual twenty. */
+function shortenWait(seconds) {
+  const [folder, ended] = [join(stateHome(), 'imap-url'), new Date(Date.now() - 1000 * (20 - seconds))];
+  for (const name of readdirSync(folder)) utimesSync(join(folder, name), ended, ended);
+}
+
 test(
   'an account goes from Dovecot to disk to Cyrus, though both commands are killed',
   { timeout: 300_000 },
@@ -68,11 +86,17 @@ test(
     const restore = ['restore', folder, via(up), target.url];
     const sent = () => [...up.links].reduce((sum, { client }) => sum + client.bytesRead, 0);
     // In the large message; once all of it is out, but perhaps not stored; and among the small ones.
-    for (const bytes of [50 * MB, 100 * MB, MB]) {
+    for (const [bytes, seconds] of [
+      [50 * MB, 0],
+      [100 * MB, 8],
+      [MB, 3],
+    ]) {
       await eventually(() => expect(up.links.size).toBe(0));
       await killWhen(restore, () => sent() > bytes);
+      shortenWait(seconds);
     }
-    await output(restore);
+    // The messages that the last kill cut off are named.
+    expect(await run(restore)).toMatchObject({ status: 0 });
     const expected = await source.contents();
     expect([expected.Many.length, expected.Large.length]).toEqual([1500, 2]);
     expect(await target.contents()).toEqual(inCyrus(expected));
@@ -88,12 +112,26 @@ test('what Cyrus alters as it stores a message is not added twice', async () => 
   expect((await target.contents()).INBOX).toHaveLength(1);
 });
 
-test.each(['Verbatim', 'Maildir++'])('it takes what mbsync wrote with SubFolders %s', async (style) => {
+test('a message that is too large for Cyrus is named, and costs no other', async () => {
+  const small = await startServer({ kind: 'cyrus', fixtures: false, config: 'maxmessagesize: 100000' });
+  onTestFinished(small.stop);
+  const folder = temporaryFolder();
+  writeFiles(folder, { 'cur/1': mail('first'), 'cur/2': plainMessage('large', 280_000), 'cur/3': mail('last') });
+  const { status, stderr } = await run(['restore', folder, small.url]);
+  expect([status > 0, stderr]).toEqual([
+    true,
+    expect.stringMatching(/^imap-url: cur\/2: .*\n(?:.*warning.*\n)?.*Done with 2 of 3/),
+  ]);
+  expect(await subjectsOf({ contents: () => contentsOf(small, 'alice') })).toEqual(['INBOX: first', 'INBOX: last']);
+});
+
+test.each(['Verbatim', 'Maildir++', 'Legacy'])('it takes what mbsync wrote with SubFolders %s', async (style) => {
   const [source, target, folder] = [next(dovecot), next(cyrus), temporaryFolder()];
   await fill(source);
+  await source.append('INBOX/Bills', plainMessage('bill'), { date: day(4) });
   const maildir = join(folder, 'mail');
   mkdirSync(maildir);
-  const paths = style === 'Verbatim' ? `Path ${maildir}/\nInbox ${maildir}/INBOX` : `Inbox ${maildir}`;
+  const paths = style !== 'Maildir++' ? `Path ${maildir}/\nInbox ${maildir}/INBOX` : `Inbox ${maildir}`;
   const sections = [
     `IMAPStore far\nHost 127.0.0.1\nPort ${dovecot.port}\nUser ${source.user}\nPass "${password}"\nSSLType None\nAuthMechs LOGIN`,
     `MaildirStore near\n${paths}\nSubFolders ${style}`,

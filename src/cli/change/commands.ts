@@ -25,7 +25,8 @@ export function addChanges(program: Command): void {
     (await import('../subcommands/restore.js')).restore(top, url, flags),
   )
     .argument('<folder>', 'a Maildir, as "imap-url save --maildir", mbsync or Dovecot writes it')
-    .argument('<url>', 'the account, or a mailbox to put everything in');
+    .argument('<url>', 'the account, or a mailbox to put everything in')
+    .option('--map <from=to>', 'put a folder, and those below it, under another name', addTo);
   add('flag', "change messages' flags", async (urls, flags) => (await change()).flag(urls, flags))
     .argument('<url...>', MESSAGES)
     .option('--add <flag>', 'set a flag, such as seen or flagged, or a keyword', addFlag)

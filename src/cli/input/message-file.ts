@@ -3,7 +3,7 @@ import { pipeline, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { createGunzip } from 'node:zlib';
 import { withCrlf } from '../../change/content.js';
-import { MIB } from '../../limits.js';
+import { KIB, MIB } from '../../limits.js';
 import type { Chunks } from '../../mime/transfer-decoding.js';
 
 /** A larger file is streamed. */
@@ -11,7 +11,9 @@ const MAX_HELD_BYTES = MIB;
 const GZIP = /^\x1f\x8b/;
 /** How Dovecot's other compressions, and its encryption, start a file. */
 const UNREADABLE = /^(?:BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|Dovecot-LZ4|CRYPTED\x03)/;
-const UTF_8_MARK = '\xef\xbb\xbf';
+/** What programs put before a message: a byte-order mark, and the first line of an mbox. */
+export const PREAMBLE = /^(?:\xef\xbb\xbf)?(From (?![ \t]*:)[^\r\n]*(?:\r?\n|\r))?/;
+const MBOX_SEPARATOR = /[\r\n]From .{0,300}\b[A-Z][a-z]{2} [A-Z][a-z]{2} [ \d]?\d \d\d:\d\d/;
 const UTF_16 = /^(?:\xff\xfe|\xfe\xff|[^\0]\0[^\0]\0|\0[^\0]\0)/;
 
 /** A message as it goes to a server, with CRLF after each line. `chunks` may be called more than once. */
@@ -21,8 +23,8 @@ export interface Content {
   chunks: () => Chunks;
 }
 
-/** Reads a file that holds one message, which may be gzipped. One that `wasEdited` loses its byte-order mark. */
-export function openMessageFile(path: string, wasEdited = false): Content {
+/** Reads a file that holds one message, which may be gzipped. One that `isExact` has a server's own bytes. */
+export function openMessageFile(path: string, isExact = false): Content {
   // A named pipe would not even open without a writer.
   const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
@@ -36,36 +38,58 @@ export function openMessageFile(path: string, wasEdited = false): Content {
     if (start === '') throw new Error('it is empty');
     if (UNREADABLE.test(start)) throw new Error('it is encrypted, or compressed other than by gzip');
     if (UTF_16.test(start)) throw new Error('it is in UTF-16, which no message is; save it as UTF-8');
-    if (GZIP.test(start)) return { chunks: () => mended(pipeline(createReadStream(path), createGunzip(), () => {})) };
-    const skipped = wasEdited && start.startsWith(UTF_8_MARK) ? UTF_8_MARK.length : 0;
-    if (!isSmall) return { chunks: () => mended(createReadStream(path, { start: skipped })) };
-    const bytes = withCrlf(head.subarray(skipped));
+    const isGzip = GZIP.test(start);
+    async function* chunks(): AsyncGenerator<Buffer> {
+      const [file, mend] = [createReadStream(path), mender(isExact)];
+      for await (const chunk of isGzip ? pipeline(file, createGunzip(), () => {}) : file) yield mend(chunk as Buffer);
+    }
+    if (isGzip || !isSmall) return { chunks };
+    const bytes = mender(isExact)(head);
     return { bytes, chunks: () => [bytes] };
   } finally {
     closeSync(descriptor);
   }
 }
 
-/** What `append` takes. A large message is read once for its size, which IMAP needs first. */
-export async function appendable({ bytes, chunks }: Content): Promise<{ message: Buffer | Readable; size: number }> {
-  if (bytes) return { message: bytes, size: bytes.length };
+/** What `append` takes. A large message is read once for its size, which IMAP needs first, and again as it is sent. */
+export async function appendable(content: Content): Promise<{ message: () => Buffer | Readable; size: number }> {
+  const stream = (): Readable => Readable.from(content.chunks(), { objectMode: false });
   let size = 0;
-  for await (const chunk of chunks()) size += chunk.length;
-  // The file is opened only when its turn has come.
-  async function* later(): AsyncGenerator<Buffer> {
-    yield* chunks();
-  }
-  const stream = Readable.from(later(), { objectMode: false });
+  for await (const chunk of content.chunks()) size += chunk.length;
+  if (!content.bytes && size > MAX_HELD_BYTES) return { message: stream, size };
   // A small stream would be read first, and later messages would pass it meanwhile.
-  return { message: size <= MAX_HELD_BYTES ? await buffer(stream) : stream, size };
+  const bytes = content.bytes ?? (await buffer(stream()));
+  return { message: () => bytes, size };
 }
 
-/** Most Maildirs end their lines with LF alone. A stream's size must be that of what is sent, so it is mended here. */
-async function* mended(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  let afterCr = false;
-  for await (const chunk of chunks) {
-    // The CR that an LF at the start gets may have ended the last chunk.
-    yield withCrlf(chunk).subarray(afterCr && chunk[0] === 10 ? 1 : 0);
-    afterCr = chunk.at(-1) === 13;
+/** Whether a file is an mbox of several messages. */
+export async function holdsSeveral(path: string): Promise<boolean> {
+  let text = '';
+  for await (const chunk of openMessageFile(path, true).chunks()) {
+    if (!text && !PREAMBLE.exec(chunk.toString('latin1', 0, KIB))?.[1]) break;
+    if (MBOX_SEPARATOR.test((text = text.slice(-KIB) + chunk.toString('latin1')))) return true;
   }
+  return false;
+}
+
+/**
+ * Gives a function that turns each chunk of a file, in order, into what is sent: CRLF after each line, and no preamble.
+ * A bare CR counts as a line's end only where the header's lines end that way, as on an old Mac.
+ */
+function mender(isExact: boolean): (chunk: Buffer) => Buffer {
+  let endsWithCr = isExact ? false : undefined;
+  let afterCr = false;
+  return (chunk) => {
+    if (endsWithCr === undefined) {
+      const start = chunk.toString('latin1', 0, 16 * KIB);
+      const [beforeLf = ''] = start.split('\n', 1);
+      endsWithCr = beforeLf === start ? /\r[^\r]/.test(start) : /\r\r[^\r]/.test(beforeLf);
+      chunk = chunk.subarray(PREAMBLE.exec(start)?.[0].length);
+    }
+    // An LF at the start belongs to the CR that ended the last chunk.
+    const skipped = afterCr && chunk[0] === 10 ? 1 : 0;
+    afterCr = chunk.at(-1) === 13;
+    if (!endsWithCr) return withCrlf(chunk).subarray(skipped);
+    return Buffer.from(chunk.toString('latin1', skipped).replace(/\r\n?|\n/g, '\r\n'), 'latin1');
+  };
 }

@@ -1,6 +1,5 @@
 import { mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeEnd } from '../ending.js';
 import { TEMPORARY_PREFIX, temporaryPath, writeWholeSync } from '../output/whole-file.js';
 import { lock } from '../run-lock.js';
 import { folderNames, type Levels, NAME_FILE, recordedIn, spelledBy } from './folder-names.js';
@@ -21,7 +20,7 @@ export class Backup {
   constructor(root: string) {
     this.#root = root;
     mkdirSync(root, { recursive: true, mode: 0o700 });
-    beforeEnd(lock(join(root, LOCK_FILE)).release);
+    lock(join(root, LOCK_FILE));
     prepare(root);
     for (const entry of readdirSync(root, { withFileTypes: true })) {
       const { name } = entry;

@@ -24,7 +24,7 @@ export function attachmentFiles(folder: Folder): Format<SavedFile[]> {
     return { url, file: folder.pathOf(name), new: missing, filename };
   }
 
-  const save: Format<SavedFile[]>['save'] = async ({ resolver, url: given, options }, meter) => {
+  const save: Format<SavedFile[]>['save'] = async ({ resolver, url: given, options }, _, meter) => {
     const root = await resolver.describe(given, options);
     const urlOf = ({ section }: Part): ImapMessageUrl => ({ ...(parseImapUrl(root.url) as ImapMessageUrl), section });
 

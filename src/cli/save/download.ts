@@ -4,10 +4,12 @@ import { parseImapUrl } from '../../url/parse.js';
 import type { ImapMessageUrl } from '../../url/types.js';
 import type { Call } from '../calls.js';
 import { isWholeMessage } from '../messages.js';
-import type { Meter } from './export.js';
 
 /** Most mail is smaller, and a thousand of these fit in memory. */
 const HEAD_BYTES = 64 * KIB;
+
+/** Counts the bytes that have been transferred. */
+export type Meter = (bytes: number) => void;
 
 export interface Download {
   head: Buffer;

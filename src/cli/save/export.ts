@@ -1,3 +1,4 @@
+import { isStandIn } from '../../change/stand-in.js';
 import { MIB } from '../../limits.js';
 import type { ImapMessageUrl } from '../../url/types.js';
 import type { Call, Calls } from '../calls.js';
@@ -10,7 +11,9 @@ import type { SearchFlags } from '../input/search-flags.js';
 import { lookAhead } from '../look-ahead.js';
 import { findMessages, placeOf } from '../messages.js';
 import { showProgress } from '../terminal/progress.js';
+import { warn } from '../terminal/report.js';
 import { formatSize } from '../terminal/table.js';
+import { type Download, type Meter, startDownload } from './download.js';
 import { type ExcludeFlags, mailboxesOrSelf } from './mailboxes.js';
 
 /**
@@ -20,16 +23,15 @@ import { type ExcludeFlags, mailboxesOrSelf } from './mailboxes.js';
 const FETCHING = { least: 128, most: 1024, bytes: 8 * MIB };
 /** Messages whose second step is under way. Each may hold a file and two windows of a stream. */
 const STORING = 64;
+const STAND_IN = 'the server gave a notice in place of this mail, so only that is saved; keep the original.';
 
-/** Counts what has come from the server. */
-export type Meter = (bytes: number) => void;
 type Message = Call<ImapMessageUrl>;
 
 export interface Format<Saved, Found extends Message = Message> {
   /** The messages of a mailbox, search or message URL, for a format that needs more than their URLs. */
   find?(call: Call): AsyncIterable<Found>;
   /** Saves a message in two steps. The first fetches little, and gives the second, which streams the rest. */
-  save(message: Found, meter: Meter): Promise<() => Promise<Saved>>;
+  save(message: Found, download: (whole: Message) => Promise<Download>, meter: Meter): Promise<() => Promise<Saved>>;
   /** Whether the output takes the place of an earlier export, which it must not do without a whole mailbox. */
   replaces?: boolean;
 }
@@ -56,10 +58,17 @@ export class Export {
   /** Gives the results in the order of the messages. Fails if there were failures and nothing else. */
   async *run<Saved, Found extends Message>(format: Format<Saved, Found>): AsyncGenerator<Saved> {
     const meter: Meter = (bytes) => void (this.#bytes += bytes);
+    const download = async (message: Message): Promise<Download> => {
+      const started = await startDownload(message, meter);
+      if (isStandIn(started.head)) warn(`${placeOf(message)}: ${STAND_IN}`, this.#flags);
+      return started;
+    };
     const depth = (): number =>
       Math.min(Math.max((FETCHING.bytes * this.#saved) / (this.#bytes + 1), FETCHING.least), FETCHING.most);
     const fetch = async (message: Found): Promise<() => Promise<{ message: Found; outcome: Outcome<Saved> }>> => {
-      const store = await format.save(message, meter).catch((error: unknown) => () => Promise.reject<Saved>(error));
+      const store = await format
+        .save(message, download, meter)
+        .catch((error: unknown) => () => Promise.reject<Saved>(error));
       return () =>
         store().then(
           (saved) => ({ message, outcome: { saved } }),

@@ -7,10 +7,11 @@ import type { Call } from '../calls.js';
 import { asFileError } from '../errors/failure.js';
 import { Backup } from '../maildir/backup.js';
 import { type Levels, normalizeLevels } from '../maildir/folder-names.js';
+import { recordLayout } from '../maildir/layout.js';
 import type { Kept, Maildir } from '../maildir/maildir.js';
-import { accountOf, asSearch, listedMailboxes, narrowed } from '../messages.js';
+import { accountOf, asSearch, listedMailboxes, narrowed, serverOf } from '../messages.js';
 import { wholeList } from '../omissions.js';
-import { pinned, startDownload } from './download.js';
+import { pinned } from './download.js';
 import type { Format } from './export.js';
 import type { SavedFile } from './folder.js';
 import { messageKey } from './names.js';
@@ -33,8 +34,11 @@ export function maildirFiles(root: string, searches: SearchQuery[] = []): Format
   async function levelsOf(call: Call<ImapMailboxUrl>): Promise<Levels> {
     const { mailbox } = call.url;
     const account = accountOf(call.url);
-    const listed = accounts.get(account) ?? (await listedMailboxes(call));
-    accounts.set(account, listed);
+    let listed = accounts.get(account);
+    if (!listed) {
+      accounts.set(account, (listed = await listedMailboxes(call)));
+      recordLayout(root, listed, (await call.resolver.describeAccount(serverOf(call.url), call.options)).prefix);
+    }
     const delimiter = (listed.find(({ name }) => name === mailbox) ?? listed[0])?.delimiter;
     return normalizeLevels(delimiter ? mailbox.split(delimiter) : [mailbox]);
   }
@@ -64,9 +68,9 @@ export function maildirFiles(root: string, searches: SearchQuery[] = []): Format
         rethrow(error);
       }
     },
-    async save(message, meter) {
+    async save(message, startDownload) {
       const { url, maildir, kept } = message;
-      const download = maildir.has(kept.key) ? undefined : await startDownload(message, meter);
+      const download = maildir.has(kept.key) ? undefined : await startDownload(message);
       return async () => {
         try {
           const file = download ? await maildir.add(kept, download.stream ?? [download.head]) : maildir.update(kept);

@@ -5,7 +5,7 @@ import type { Chunks } from '../../mime/transfer-decoding.js';
 import { asFileError } from '../errors/failure.js';
 import { temporaryPath } from '../output/whole-file.js';
 import { Arrivals } from './arrivals.js';
-import { pinned, startDownload } from './download.js';
+import { pinned } from './download.js';
 import type { Export } from './export.js';
 import { deliveryOf, mboxEntry } from './mboxrd.js';
 
@@ -14,9 +14,9 @@ export async function* mboxChunks(job: Export, replaces: boolean): AsyncGenerato
   const arrivals = new Arrivals();
   const entries = job.run({
     replaces,
-    async save(given, meter) {
+    async save(given, startDownload) {
       const message = await pinned(given);
-      const { head, stream } = await startDownload(message, meter);
+      const { head, stream } = await startDownload(message);
       const arrived = deliveryOf(head.toString('latin1')).date ?? (await arrivals.of(message));
       return async () => mboxEntry(stream ? await spool(stream) : [head], arrived);
     },

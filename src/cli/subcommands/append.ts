@@ -6,7 +6,7 @@ import { withCall } from '../calls.js';
 import { beforeEnd } from '../ending.js';
 import { FileError, placed, UsageError } from '../errors/failure.js';
 import type { ChangeFlags } from '../input/flag-values.js';
-import { appendable, openMessageFile } from '../input/message-file.js';
+import { appendable, holdsSeveral, openMessageFile } from '../input/message-file.js';
 import { jsonLine } from '../job.js';
 import { temporaryPath } from '../output/whole-file.js';
 import { writeResults } from '../output/write-output.js';
@@ -42,11 +42,9 @@ export async function append(operands: string[], flags: AppendFlags): Promise<vo
           yield flags.json ? jsonLine({ file, dryRun: true }) : `Would append ${printable(file)}\n`;
           continue;
         }
-        const { message, size } = await read(index, async () =>
-          appendable(openMessageFile(paths[index] as string, true)),
-        );
+        const { message, size } = await read(index, async () => appendable(openMessageFile(paths[index] as string)));
         const stored = await resolver
-          .append(url, message, { ...options, flags: flags.flag, date: flags.date, size })
+          .append(url, message(), { ...options, flags: flags.flag, date: flags.date, size })
           .catch((error: unknown) => {
             throw placed(error, placeOf(index));
           });
@@ -66,6 +64,8 @@ async function readablePath(file: string): Promise<string> {
     const source = file === '-' || file === '/dev/stdin' ? process.stdin : createReadStream(file);
     await pipeline(source, createWriteStream(path, { flags: 'wx', mode: 0o600 }));
   }
-  openMessageFile(path);
+  if (await holdsSeveral(path)) {
+    throw new Error('it is an mbox of several messages; split it first, as "formail -s imap-url append - URL" does');
+  }
   return path;
 }

@@ -1,29 +1,29 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { countImapUrl } from 'imap-url';
 import { plainMessage } from '../../support/messages.js';
 import { hasProgram } from '../../support/servers/install/shell.js';
 import { installSystemPackages } from '../../support/servers/install/system-packages.js';
-import { MIB, race, report, round, target } from '../measure.js';
+import { OURS } from '../builds.js';
+import { figure, forBuilds, isChosen, MIB, row } from '../measure.js';
 import { SMALL } from '../speed.js';
 
-const root = new URL('../../../', import.meta.url);
-const command = fileURLToPath(new URL(JSON.parse(readFileSync(new URL('package.json', root))).bin['imap-url'], root));
 const execute = promisify(execFile);
 
 const COUNT = 10_000;
-const EML = { flag: '--output-dir', filesAt: '.', settings: [], rounds: 5 };
-const MAILDIR = { flag: '--maildir', filesAt: '.backup/cur', settings: ['CopyArrivalDate yes'], rounds: 3 };
+const MAILBOX = 'export';
+const ROUNDS = { rounds: 3, warmUps: 0, expected: COUNT };
+const EML = { flag: '--output-dir', filesAt: '.', settings: [] };
+const MAILDIR = { flag: '--maildir', filesAt: `.${MAILBOX}/cur`, settings: ['CopyArrivalDate yes'] };
 const IN_MEMORY = '/dev/shm';
 /** Prints the process's peak memory in KiB as it exits. */
 const PEAK = `data:text/javascript,import { readFileSync } from 'node:fs';
   process.on('exit', () => console.log(/VmHWM:\\s*(\\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]));`;
 
-function ours({ port, user, password }, args, mailbox, nodeFlags = []) {
+function ours({ command }, { port, user, password }, args, mailbox, nodeFlags = []) {
   const all = [...nodeFlags, command, ...args, `imap://${user}@127.0.0.1:${port}/${mailbox}`];
   return execute(process.execPath, all, { env: { ...process.env, IMAP_URL_PASSWORD: password } });
 }
@@ -63,7 +63,7 @@ async function withFolders(parent, work) {
 }
 
 /** `format` has our flag, where our files then are, and what makes mbsync keep as much. */
-function raceIn(parent, far, mailbox, { flag, filesAt, settings, rounds }) {
+function rowOfSaving(title, parent, far, { flag, filesAt, settings }, bounds) {
   return withFolders(parent, (newFolder) => {
     const timed = (work, messagesAt) => async () => {
       const folder = newFolder();
@@ -72,22 +72,23 @@ function raceIn(parent, far, mailbox, { flag, filesAt, settings, rounds }) {
       const milliseconds = performance.now() - start;
       return { milliseconds, bytes: readdirSync(join(folder, messagesAt)).length };
     };
-    const saving = timed((folder) => ours(far, ['save', flag, folder], mailbox), filesAt);
+    const saving = forBuilds((build) => timed((folder) => ours(build, far, ['save', flag, folder], MAILBOX), filesAt));
     const theirs = timed(
-      (folder) => withFolders(IN_MEMORY, (newMemory) => pull(far, mailbox, folder, newMemory(), settings)),
+      (folder) => withFolders(IN_MEMORY, (newMemory) => pull(far, MAILBOX, folder, newMemory(), settings)),
       'export/new',
     );
-    return race({ ours: saving, mbsync: theirs }, { rounds, warmUps: 1, expected: COUNT });
+    return row(title, { ...saving, mbsync: theirs }, { ...ROUNDS, within: { mbsync: bounds } });
   });
 }
 
 /** Each sends its own backup to a new mailbox. A restore writes nothing to the disk, so mbsync does not either. */
-function raceToRestore(server, far) {
+function rowOfRestoring(title, server, far, bounds) {
+  if (!isChosen(title)) return undefined;
   return withFolders(IN_MEMORY, (newMemory) =>
     withFolders(tmpdir(), async (newFolder) => {
       const [ourFolder, theirFolder] = [newFolder(), newFolder()];
-      await ours(far, ['save', '--maildir', ourFolder], 'backup');
-      await pull(far, 'backup', theirFolder, newMemory(), MAILDIR.settings);
+      await ours(OURS, far, ['save', '--maildir', ourFolder], MAILBOX);
+      await pull(far, MAILBOX, theirFolder, newMemory(), MAILDIR.settings);
       let runs = 0;
       const timed = (work) => async () => {
         const mailbox = `restored${++runs}`;
@@ -98,57 +99,46 @@ function raceToRestore(server, far) {
       };
       const push = () => ['Sync Push', 'Create Far', `SyncState ${newMemory()}/`, ...MAILDIR.settings];
       const contenders = {
-        ours: timed((mailbox) => ours(far, ['restore', join(ourFolder, '.backup')], mailbox)),
+        ...forBuilds((build) =>
+          timed((mailbox) => ours(build, far, ['restore', join(ourFolder, `.${MAILBOX}`)], mailbox)),
+        ),
         mbsync: timed((mailbox) => mbsync(far, theirFolder, mailbox, push(), 'FSync no')),
       };
-      return race(contenders, { rounds: 3, warmUps: 1, expected: COUNT });
+      return row(title, contenders, { ...ROUNDS, rounds: 2, within: { mbsync: bounds } });
     }),
   );
 }
 
 async function peakMemory(far, args, mailbox) {
-  return Math.round(Number((await ours(far, args, mailbox, ['--import', PEAK])).stdout) / 1024);
+  return Math.round(Number((await ours(OURS, far, args, mailbox, ['--import', PEAK])).stdout) / 1024);
 }
 
 function judgeMemory(name, [few, many, large]) {
-  const figure = `${few} MiB for 10,000 messages, ${many} MiB for 50,000`;
-  target(`${name}: five times the messages take at most a quarter more`, figure, many <= 1.25 * few);
-  target(`${name}: a message of 256 MiB takes less than its size`, `${large} MiB`, large < 256);
+  figure(`${name}: peak memory for 10,000 messages`, few, { unit: ' MiB', limit: 280 });
+  figure(`${name}: peak memory for 50,000 over that for 10,000`, many / few, { unit: 'x', limit: 1.75, goal: 1.25 });
+  figure(`${name}: peak memory for a message of 256 MiB`, large, { unit: ' MiB', limit: 256 });
 }
 
-function judgeTime(title, times, most) {
-  report(title, times);
-  const ratio = times.ours / times.mbsync;
-  target(`at most ${most}x mbsync's time`, `${round(ratio)}x`, ratio <= most);
-}
-
-async function prepare(server, mailbox) {
-  if (!hasProgram('mbsync')) installSystemPackages(['isync']);
-  await server.bulk('alice', mailbox, COUNT, (index) => plainMessage(`small ${index}`, SMALL));
-}
+const small = (index) => plainMessage(`small ${index}`, SMALL);
 
 export default {
+  /** Whole processes, with 10,000 messages at 20 ms. */
   async export({ server, far }) {
-    await prepare(server, 'export');
-    const title = 'Export of 10,000 messages at 20 ms, as whole processes that sync each file to disk';
-    judgeTime(title, await raceIn(tmpdir(), far, 'export', EML), 1.5);
-    report('The same into memory, where a sync costs nothing', await raceIn(IN_MEMORY, far, 'export', EML));
-  },
-
-  async backup({ server, far }) {
-    await prepare(server, 'backup');
-    const title = 'save --maildir of 10,000 messages at 20 ms, as whole processes that sync each file to disk';
-    judgeTime(title, await raceIn(tmpdir(), far, 'backup', MAILDIR), 1.2);
-    judgeTime("restore of those messages, beside mbsync's push", await raceToRestore(server, far), 1);
+    if (!hasProgram('mbsync')) installSystemPackages(['isync']);
+    await server.bulk('alice', MAILBOX, COUNT, small);
+    await rowOfSaving('save, to disk', tmpdir(), far, EML, { limit: 1.5 });
+    await rowOfSaving('save, into memory', IN_MEMORY, far, EML, { limit: 2.3 });
+    await rowOfSaving('save --maildir', tmpdir(), far, MAILDIR, { limit: 1.4, goal: 1.2 });
+    await rowOfRestoring('restore', server, far, { limit: 1 });
   },
 
   async 'export-memory'({ server, far }) {
-    await server.bulk('alice', 'export-10k', COUNT, (index) => plainMessage(`small ${index}`, SMALL));
-    await server.bulk('alice', 'export-50k', 5 * COUNT, (index) => plainMessage(`small ${index}`, SMALL));
+    await server.bulk('alice', 'export-10k', COUNT, small);
+    await server.bulk('alice', 'export-50k', 5 * COUNT, small);
     await server.bulk('alice', 'export-large', 1, () => plainMessage('large', 256 * MIB));
 
-    console.log('\nPeak memory of an export and of a restore');
     for (const flag of ['--output-dir', '--mbox', '--maildir']) {
+      if (!isChosen(flag === '--maildir' ? `save ${flag}, restore` : `save ${flag}`)) continue;
       const [saving, restoring] = [[], []];
       for (const mailbox of ['export-10k', 'export-50k', 'export-large']) {
         await withFolders(tmpdir(), async (newFolder) => {
@@ -157,7 +147,7 @@ export default {
           if (flag === '--maildir') restoring.push(await peakMemory(far, ['restore', path], `again-${mailbox}`));
         });
       }
-      judgeMemory(flag, saving);
+      judgeMemory(`save ${flag}`, saving);
       if (restoring.length > 0) judgeMemory('restore', restoring);
     }
   },

@@ -11,6 +11,8 @@ export async function contentsOf(server, user) {
     if (flags.has('\\Noselect') || flags.has('\\NonExistent')) continue;
     const { exists } = await client.mailboxOpen(path, { readOnly: true });
     const messages = exists ? await client.fetchAll('1:*', { source: true, flags: true, internalDate: true }) : [];
+    // gluon answers in any order.
+    messages.sort((a, b) => a.seq - b.seq);
     contents[path.split(delimiter).join(' > ')] = messages.map(({ source, flags, internalDate }) => ({
       bytes: source.length < 1000 ? source.toString('latin1') : createHash('sha256').update(source).digest('hex'),
       flags: [...flags].filter((flag) => flag !== '\\Recent').sort(),

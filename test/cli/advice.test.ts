@@ -20,8 +20,13 @@ const NAMES = [...Object.keys(library), ...read('options.ts').match(/\w+(?=\??:)
 const LIBRARY_WORDS = new RegExp(`\\b(?:${NAMES.join('|')})\\b|\\b(?:credentials|tls)\\.\\w|[Tt]he option\\b`);
 
 /** The command never makes these calls, and gives these options no value that could be refused. */
-const OUT_OF_REACH =
-  /^(?:revokeImapUrls|renameImapMailbox|withMessages|headerFields|fetchImapUrl|argument|capabilities|connectTo|inlineImages|credentials(?:\.port|\.mechanisms)?)$/;
+const OUT_OF_REACH = new RegExp(
+  `^(?:${[
+    'revokeImapUrls|(?:rename|empty)ImapMailbox|(?:fetch|link|locate|sync|thread)ImapUrl|describeImapAccount',
+    'withMessages|headerFields|argument|capabilities|connectTo|inlineImages|credentials(?:\\.port|\\.mechanisms)?',
+    'kind|onError|state|wait|summaries|before|mailboxes|exclude',
+  ].join('|')})$`,
+);
 /** It sets no policy on hosts and no limit on the queue, closes its resolver last, and passes only URLs. */
 const NEVER_SAID = /allowHosts|publicOnly|maxQueued|resolver is closed|must be a string, a URL/;
 

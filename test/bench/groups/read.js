@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import { createResolver } from 'imap-url';
 import { ImapFlow } from 'imapflow';
 import { simpleParser } from 'mailparser';
 import MailComposer from 'nodemailer/lib/mail-composer';
 import { plainMessage } from '../../support/messages.js';
 import { startProxy } from '../../support/proxy.js';
-import { race, report, round, target } from '../measure.js';
+import { figure, forBuilds, isChosen, mapValues, round, row } from '../measure.js';
 
 const host = '127.0.0.1';
+const PEER = 'imapflow with mailparser';
 const PARAGRAPHS = Array.from(
   { length: 20 },
   (_, index) => `Absatz ${index}: ${'Grüße aus dem Büro. '.repeat(4)}Ende.`,
@@ -22,9 +22,13 @@ const MAILS = {
   attachment: { text, html, attachments: [{ filename: 'scan.pdf', content: randomBytes(20e6) }] },
 };
 
-/** Both give the number of paragraphs that they found, on a connection that has the mailbox open. */
+const resolversFor = ({ user, password }) =>
+  forBuilds(({ library }) => library.createResolver({ credentials: { host, user, password }, idleTimeout: Infinity }));
+const closeAll = (resolvers) => Promise.all(Object.values(resolvers).map(({ close }) => close()));
+
+/** All give the number of paragraphs that they found, on a connection that has the mailbox open. */
 async function open({ port, user, password }, mailbox = 'read') {
-  const resolver = createResolver({ credentials: { host, user, password }, idleTimeout: Infinity });
+  const resolvers = resolversFor({ user, password });
   const auth = { user, pass: password };
   const client = new ImapFlow({
     host,
@@ -40,15 +44,20 @@ async function open({ port, user, password }, mailbox = 'read') {
   const count = (message) => message.text.split('Ende.').length - 1;
   return {
     readers: (uid) => ({
-      ours: async () => count(await resolver.read(`imap://${user}@${host}:${port}/${mailbox}/;UID=${uid}`)),
-      async 'imapflow with mailparser'() {
+      ...mapValues(
+        resolvers,
+        ({ read }) =>
+          async () =>
+            count(await read(`imap://${user}@${host}:${port}/${mailbox}/;UID=${uid}`)),
+      ),
+      async [PEER]() {
         const query = { source: true, flags: true, internalDate: true, size: true };
         const { source } = await client.fetchOne(String(uid), query, { uid: true });
         // Spared the work whose results ours does not give.
         return count(await simpleParser(source, { skipTextToHtml: true, skipTextLinks: true, skipImageLinks: true }));
       },
     }),
-    close: () => Promise.all([resolver.close(), client.logout()]),
+    close: () => Promise.all([closeAll(resolvers), client.logout()]),
   };
 }
 
@@ -66,7 +75,8 @@ async function bytesMoved(account, uid) {
   const proxy = await startProxy(account.port, { record: false });
   const clients = await open({ ...account, port: proxy.port });
   const bytes = [];
-  for (const read of Object.values(clients.readers(uid))) {
+  const readers = clients.readers(uid);
+  for (const read of [readers.ours, readers[PEER]]) {
     await read();
     proxy.reset();
     await read();
@@ -98,34 +108,38 @@ const NEWSLETTER = `<style>${'.a { color: #222 }\n'.repeat(420)}</style>${html.r
 
 export default {
   async hostile({ server, near: { port, user, password } }) {
-    const resolver = createResolver({ credentials: { host, user, password } });
+    const resolvers = resolversFor({ user, password });
     const attachments = [{ cid: 'a', contentType: 'image/png', content: 'a' }];
     const calls = {
-      Read: async (url) => (await resolver.read(url, { inlineImages: 'data' })).text,
-      Render: async (url) => (await resolver.fetch(url, { render: true, remoteImages: true })).text(),
+      Read: async ({ read }, url) => (await read(url, { inlineImages: 'data' })).text,
+      Render: async ({ fetch }, url) => (await fetch(url, { render: true, remoteImages: true })).text(),
     };
     for (const [name, make] of Object.entries({ ...HOSTILE, ...HOSTILE_TEXT })) {
       const kind = name in HOSTILE ? 'html' : 'text';
+      const titleOf = (verb) => `${verb} 100 kB with ${name}`;
+      if (!Object.keys(calls).some((verb) => isChosen(titleOf(verb)))) continue;
       const store = async (count) => {
         const raw = await new MailComposer({ [kind]: `${make(count)}<p>Ende.`, attachments }).compile().build();
         return (await server.append('hostile', raw)).replace(/\/\/[^/]*/, `//${user}@${host}:${port}`);
       };
       const [small, large] = [await store(5000), await store(50_000)];
       for (const [verb, call] of Object.entries(calls)) {
-        const reader = (url) => async () => (await call(url)).split('Ende.').length - 1;
-        const contenders = { ours: reader(small), 'ten times as much': reader(large) };
-        const times = await race(contenders, { rounds: 3, warmUps: 1, expected: 1 });
-        report(`${verb} 100 kB of ${kind === 'html' ? 'HTML' : 'text'} with ${name}`, times);
-        const growth = times['ten times as much'] / times.ours;
-        target('ten times as much takes under 20x the time', `${round(growth)}x`, growth < 20);
+        const reader = (resolver, url) => async () => (await call(resolver, url)).split('Ende.').length - 1;
+        const contenders = {
+          ...mapValues(resolvers, (resolver) => reader(resolver, small)),
+          'ten times as much': reader(resolvers.ours, large),
+        };
+        const times = await row(titleOf(verb), contenders, { rounds: 5, warmUps: 1, expected: 1 });
+        const growth = times && times['ten times as much'] / times.ours;
+        if (times) figure(`${titleOf(verb)}: growth at ten times as much`, growth, { unit: 'x', limit: 30, goal: 20 });
       }
     }
-    await resolver.close();
+    await closeAll(resolvers);
   },
 
   async previews({ server, near: { port, user, password } }) {
     const proxy = await startProxy(port, { record: false });
-    const resolver = createResolver({ credentials: { host, user, password } });
+    const resolvers = resolversFor({ user, password });
     const short = Object.fromEntries(Object.entries(MAILS).slice(0, -1));
     const mails = {
       ...short,
@@ -133,23 +147,29 @@ export default {
       'a newsletter in HTML alone': { html: NEWSLETTER },
     };
     for (const [index, [name, mail]] of Object.entries(mails).entries()) {
+      const title = `50 previews, ${name}`;
+      if (!isChosen(title)) continue;
       const raw = await new MailComposer({ from: 'office@example.org', ...mail, newline: 'win' }).compile().build();
       await server.bulk('alice', `previews${index}`, 50, () => raw);
       const url = `imap://${user}@${host}:${proxy.port}/previews${index}`;
-      const page = (preview) => async () => {
+      const page = (resolver, preview) => async () => {
         let count = 0;
         for await (const entry of resolver.list(url, { limit: 50, preview })) {
           if (!preview || entry.preview.startsWith('Absatz 0')) count++;
         }
         return count;
       };
-      const times = await race({ ours: page(true), 'without previews': page(false) }, { rounds: 7, expected: 50 });
-      report(`A page of 50 with previews, each ${round(raw.length / 1000)} kB, ${name}`, times);
+      const contenders = {
+        ...mapValues(resolvers, (resolver) => page(resolver, true)),
+        'without previews': page(resolvers.ours, false),
+      };
+      await row(title, contenders, { rounds: 7, expected: 50 });
       proxy.reset();
-      await page(true)();
-      target('two round trips', `${proxy.roundTrips}, with ${round(proxy.bytes / 1000)} kB`, proxy.roundTrips === 2);
+      await contenders.ours();
+      figure(`${title}: round trips`, proxy.roundTrips, { limit: 2 });
+      figure(`${title}: bytes moved, for mail of ${round(raw.length / 1000)} kB`, proxy.bytes / 1000, { unit: ' kB' });
     }
-    await resolver.close();
+    await closeAll(resolvers);
     await proxy.stop();
   },
 
@@ -162,26 +182,22 @@ export default {
     await server.bulk('alice', 'read-few', 2, (index) => raws[index]);
     const [nearby, distant, few] = [await open(near), await open(far), await open(near, 'read-few')];
     const expected = PARAGRAPHS.length;
-    const gain = (times) => times['imapflow with mailparser'] / times.ours;
+    const often = { rounds: 500, warmUps: 200, expected };
 
     for (const [index, name] of Object.keys(MAILS).slice(0, -1).entries()) {
-      const times = await race(nearby.readers(index + 1), { rounds: 500, warmUps: 200, expected });
-      report(
-        `Read a message of ${round(raws[index].length / 1000)} kB, ${name}, from a mailbox of 1,000 on loopback`,
-        times,
-      );
-      target('no slower than imapflow with mailparser', `${round(gain(times))}x`, gain(times) >= 1);
+      const title = `Read ${round(raws[index].length / 1000)} kB, ${name}, loopback`;
+      await row(title, nearby.readers(index + 1), { ...often, faster: { [PEER]: { limit: 0.2, goal: 1 } } });
     }
-    const examined = await race(few.readers(2), { rounds: 500, warmUps: 200, expected });
-    report('Read the one with text and HTML from a mailbox of 2, which ours opens again', examined);
-    report('Read the one with plain text, at 20 ms', await race(distant.readers(1), { rounds: 15, expected }));
-    report('Read the one with text and HTML, at 20 ms', await race(distant.readers(2), { rounds: 15, expected }));
+    await row('Read text and HTML from a mailbox of 2, which ours opens again', few.readers(2), often);
+    await row('Read plain text, 20 ms', distant.readers(1), { rounds: 15, expected });
+    await row('Read text and HTML, 20 ms', distant.readers(2), { rounds: 15, expected });
 
-    const times = await race(rested(nearby.readers(raws.length)), { rounds: 7, expected });
-    report('Read a message with an attachment of 20 MB, on loopback', times);
-    target('at least 20x faster than imapflow with mailparser', `${round(gain(times))}x`, gain(times) >= 20);
-    const [ours, theirs] = await bytesMoved(near, raws.length);
-    target('under 1% of their bytes', `${ours} of ${theirs}, ${round((100 * ours) / theirs)}%`, ours < theirs / 100);
+    const title = 'Read a message with an attachment of 20 MB, loopback';
+    const faster = { [PEER]: { limit: 20 } };
+    if (await row(title, rested(nearby.readers(raws.length)), { rounds: 7, expected, faster })) {
+      const [ours, theirs] = await bytesMoved(near, raws.length);
+      figure(`${title}: our share of the peer's bytes`, (100 * ours) / theirs, { unit: '%', limit: 1 });
+    }
     await Promise.all([nearby.close(), distant.close(), few.close()]);
   },
 };

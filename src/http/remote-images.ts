@@ -1,4 +1,5 @@
 import { invalidOption } from '../errors.js';
+import { parseUrl } from '../mime/parse-url.js';
 import type { FetchOptions } from '../options.js';
 
 /** What `remoteImages` means for one page. */
@@ -26,12 +27,13 @@ export function imagePolicy(remoteImages: FetchOptions['remoteImages'] = false):
   const given = new Map<string, string>();
   const ask = (url: string): string => {
     const result: unknown = remoteImages(url);
-    if (typeof result !== 'string' || !URL.canParse(result, HERE)) {
+    const parsed = typeof result === 'string' ? parseUrl(result, HERE) : undefined;
+    if (typeof result !== 'string' || !parsed) {
       // A promise is refused, and must not end the process if it fails too.
       if (result instanceof Promise) result.catch(() => undefined);
       invalidOption('remoteImages', 'must give a URL as a string');
     }
-    const { origin, protocol } = new URL(result, HERE);
+    const { origin, protocol } = parsed;
     if (result && /^https?:$/.test(protocol)) {
       const isListed = sources.has(origin) || (PLAIN_ORIGIN.test(origin) && sources.size < MAX_SOURCES);
       const source = origin === HERE ? "'self'" : isListed ? origin : protocol;

@@ -10,7 +10,7 @@ import { entityTag, findResource, type Resource } from './resource.js';
 import { pagePolicy } from './safe-headers.js';
 
 /** A 304 puts its headers on the page that a browser has kept, so a page made by other rules needs another tag. */
-const PAGE_FORMAT = 'page 2';
+const PAGE_FORMAT = 'page 3';
 
 /** The resource that `fetch` is to serve: with `render`, the message as a page. */
 export function finderFor(options: FetchOptions | undefined): Finder {

@@ -56,11 +56,11 @@ export async function fetchPreviews(
     await fetchStarts(target, open);
     const poor = [];
     for (const message of open) {
-      const { isPoor, ...preview } = await previewOf(message.root, message.starts);
+      const { wantsMore, ...preview } = await previewOf(message.root, message.starts);
       previews.set(message.uid, preview);
-      const [cut] = [...message.starts].find(([, { cut, bytes }]) => cut && bytes.length < MOST_BYTES) ?? [];
-      const isFirstTry = ![...message.wanted.values()].every((length) => length === MOST_BYTES);
-      if (isPoor && cut !== undefined && isFirstTry) poor.push({ ...message, wanted: new Map([[cut, MOST_BYTES]]) });
+      // After the second try, no section is wanted at less than the most.
+      if (wantsMore !== undefined && (message.wanted.get(wantsMore) ?? MOST_BYTES) < MOST_BYTES)
+        poor.push({ ...message, wanted: new Map([[wantsMore, MOST_BYTES]]) });
     }
     open = poor;
   }

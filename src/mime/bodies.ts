@@ -12,6 +12,7 @@ export const isMultipart = ({ type }: Part): boolean => type.startsWith('multipa
 export const isMessage = ({ type }: Pick<Part, 'type'>): boolean =>
   type === 'message/rfc822' || type === 'message/global';
 export const isCalendar = ({ type }: Part): boolean => type === 'text/calendar' || type === 'application/ics';
+export const isDeliveryStatus = ({ type }: Part): boolean => /^message\/(?:global-)?delivery-status$/.test(type);
 export const isAttached = ({ disposition }: Part): boolean => disposition === 'attachment';
 export const mayBeImage = ({ type }: Part): boolean => type.startsWith('image/') || type === 'application/octet-stream';
 const isMedia = ({ type }: Part): boolean => /^(?:image|audio|video)\//.test(type);

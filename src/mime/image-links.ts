@@ -1,8 +1,9 @@
 import { decodeHTMLAttribute } from 'entities/decode';
 import { baseUrl, cssUrls, urlFinder, type UrlSpan, webUrl } from './image-urls.js';
-import { rawValue, scanMarkup } from './markup.js';
+import { scanMarkup } from './markup.js';
 import type { Part } from './part.js';
 import type { PartNames } from './part-names.js';
+import { valueOf } from './tag.js';
 
 /** Where HTML has the URL of one of the message's parts. */
 export interface ImageLink {
@@ -36,13 +37,13 @@ export function findImages(html: string, body: Part, names: PartNames): Images {
   }
   scanMarkup(html, {
     open(tag) {
-      if (tag.name === 'base') base = baseUrl(decodeHTMLAttribute(rawValue(tag, 'href') ?? '')) ?? base;
+      if (tag.name === 'base') base = baseUrl(valueOf(tag, 'href')) ?? base;
       for (const { name, raw, start } of tag.attributes) {
         const spans = urlFinder(tag.name, name)?.(decodeHTMLAttribute(raw));
         if (spans?.length) take(spans, placesIn(raw, start));
       }
     },
-    text: (raw, after, start) => after?.name === 'style' && take(cssUrls(raw), (offset) => start + offset, true),
+    sheet: (css, _, start) => take(cssUrls(css), (offset) => start + offset, true),
     isDone: () => images.hasRemote && names.isEmpty,
   });
   return images;

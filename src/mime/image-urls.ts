@@ -1,6 +1,7 @@
 /** Where a browser finds the URLs of images, in an attribute's value or in CSS. */
 
 import { tokenizer, TokenType } from '@csstools/css-tokenizer';
+import { parseUrl } from './parse-url.js';
 import { trimBytes } from './words.js';
 
 export interface UrlSpan {
@@ -44,12 +45,14 @@ function candidateUrls(value: string): UrlSpan[] {
 }
 
 export function cssUrls(css: string): UrlSpan[] {
-  if (!/url|src|image|\\/i.test(css)) return [];
+  if (!/url|src|image|@import|\\/i.test(css)) return [];
   const spans: UrlSpan[] = [];
   const functions: string[] = [];
   let [word, subject, position] = ['', '', 0];
   const add = (url: string, start: number, end: number): void => {
-    if (!url.startsWith('#')) spans.push({ url: NO_IMAGE.test(subject) ? '' : url, start, end });
+    // Only a URL that is nothing but a fragment stays in the page. With a space before it, it loads the page again.
+    if (NO_IMAGE.test(subject)) spans.push({ url: '', start, end });
+    else if (!url.startsWith('#')) spans.push({ url: trimBytes(url), start, end });
   };
   try {
     for (const tokens = tokenizer({ css }); !tokens.endOfFile();) {
@@ -60,9 +63,9 @@ export function cssUrls(css: string): UrlSpan[] {
         const from = written.indexOf('(') + 1;
         const [inner] = wholeUrl(written.slice(from, written.endsWith(')') ? -1 : undefined));
         if (inner) add(token[4].value, start + from + inner.start, start + from + inner.end);
-      } else if (token[0] === TokenType.String && takesUrl) {
+      } else if (token[0] === TokenType.String && (takesUrl || subject === '@import')) {
         const isClosed = written.length > 1 && written.endsWith(written.charAt(0));
-        add(trimBytes(token[4].value), start + 1, start + written.length - Number(isClosed));
+        add(token[4].value, start + 1, start + written.length - Number(isClosed));
       } else if (token[0] === TokenType.Function) {
         const name = token[4].value.toLowerCase();
         // Such as var(), which can bring a string in from elsewhere.
@@ -73,6 +76,7 @@ export function cssUrls(css: string): UrlSpan[] {
       else if (token[0] === TokenType.AtKeyword) subject = `@${token[4].value.toLowerCase()}`;
       else if (token[0] === TokenType.Ident) word = token[4].value.toLowerCase();
       else if (token[0] === TokenType.Colon) subject = word;
+      else if (token[0] === TokenType.Semicolon) subject = '';
       position = start + written.length;
     }
   } catch (error) {
@@ -86,7 +90,7 @@ export function cssUrls(css: string): UrlSpan[] {
 /** The absolute URL that a browser would make of a link or an image's URL, if the mail came from `base`. */
 export function absoluteUrl(written: string, base?: string): URL | undefined {
   const url = written.trim().replace(/^(?:\/\/|(?=www\.))/i, 'https://');
-  return URL.canParse(url, base) ? new URL(url, base) : undefined;
+  return parseUrl(url, base);
 }
 
 /** The same, if it is on the web. */

@@ -12,6 +12,12 @@ const ATTRIBUTION =
 const ATTRIBUTION_START = /^(?:On|Am|Le|El|Il|Op|Em|Den) .*\d[:/.]\d\d/;
 /** What follows is a signature, or the mail that is answered. */
 const END = /^(?:-- ?|-{3,} ?Original Message ?-{3,})$/i;
+/** A rule, which may have words in it, such as "Original Message" in the sender's language. */
+const RULE = /^(?:_{8,}|-{8,}|-{3,}[^-]{1,50}-{3,})$/;
+/** A line such as `From: Ann`. */
+const FIELD = /^\*?\p{L}[\p{L}\p{M} .'-]{0,24}\s?[:：]/u;
+const TIME = /\p{Nd}(?:[:.]| h )\p{Nd}{2}/u;
+const YEAR = /\p{Nd}{4}/u;
 /** What a converter leaves of links and images, long URLs, and rules. */
 const CLUTTER =
   /[(<[]\s{0,3}(?:https?|mailto|cid):[^\s()<>[\]]+\s{0,3}[)>\]]|\[image: [^[\]]*\]|https?:\/\/\S{60,}|[*=_~#\u2500-\u257f-]{3,}/gi;
@@ -20,9 +26,13 @@ const CLUTTER =
 export function ownWords(text: string): string {
   const kept: string[] = [];
   for (const line of text.split('\n')) {
-    if (QUOTE.test(line)) dropAttribution(kept);
-    else if (kept.length > 0 && END.test(line)) break;
-    else if (hasWords(line)) kept.push(line.slice(0, MAX_LENGTH).trim());
+    if (kept.length > 0 && END.test(line)) break;
+    if (QUOTE.test(line)) {
+      dropAttribution(kept);
+    } else if (hasWords(line)) {
+      kept.push(line.slice(0, MAX_LENGTH).trim());
+      if (dropQuotedHeader(kept)) break;
+    }
   }
   return previewLine(withoutPadding(kept.join('\n')).slice(0, MAX_LENGTH).replace(CLUTTER, ' '));
 }
@@ -33,6 +43,22 @@ function dropAttribution(kept: string[]): void {
   kept.pop();
   const before = kept.at(-1) ?? '';
   if (before.length < PREVIEW_LENGTH && ATTRIBUTION_START.test(before) && !ATTRIBUTION_START.test(last)) kept.pop();
+}
+
+/**
+ * Outlook marks no quoted line. It begins the quote with a rule and the fields From, Sent and To, whose names are in the
+ * sender's language, so they are told by their shape. Drops them from the end of `kept`, if an answer stands before them.
+ */
+function dropQuotedHeader(kept: string[]): boolean {
+  if (kept.length < 4 || !FIELD.test(kept.at(-1) ?? '')) return false;
+  const [before = '', from = '', sent = ''] = kept.slice(-4);
+  if (!FIELD.test(from) || !FIELD.test(sent) || !TIME.test(sent) || !YEAR.test(sent)) return false;
+  const hasRule = RULE.test(before);
+  const answerLines = kept.length - (hasRule ? 4 : 3);
+  // Its plain text may have no rule, and then the sender's address is the sign.
+  if (answerLines === 0 || !(hasRule || /[<[][^\s<>[\]@]+@[^\s@]+[>\]]/.test(from))) return false;
+  kept.length = answerLines;
+  return true;
 }
 
 /** Text as one line of at most 256 characters. */

@@ -6,6 +6,7 @@ const GAP = new RegExp(`[${FILLERS}\\p{Zs}]+`, 'gu');
 
 /** A single joiner or soft hyphen between letters has a meaning, and stays. */
 export function withoutPadding(text: string): string {
+  if (text.search(INVISIBLE) < 0) return text;
   return text.replace(GAP, (gap, at: number) => {
     if (gap === ' ') return gap;
     const spaces = gap.replace(INVISIBLE, '');

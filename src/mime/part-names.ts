@@ -1,5 +1,6 @@
 import { unescape } from 'node:querystring';
 import { mayBeImage } from './bodies.js';
+import { parseUrl } from './parse-url.js';
 import type { Part } from './part.js';
 
 /** The base of a relative location where nothing gives another (RFC 2557 section 5). */
@@ -58,7 +59,7 @@ export class PartNames {
 }
 
 function absolute(url: string, base = THIS_MESSAGE): string {
-  return URL.canParse(url, base) ? new URL(url, base).href : url;
+  return parseUrl(url, base)?.href ?? url;
 }
 
 function lastSegment(path: string): string {

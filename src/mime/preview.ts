@@ -17,7 +17,7 @@ import {
   typeMayBeLost,
 } from './bodies.js';
 import { bodyText, type Stored } from './body-text.js';
-import { htmlWords } from './html-words.js';
+import { htmlWords } from './html-text.js';
 import { findImages } from './image-links.js';
 import { declaredType } from './lost-type.js';
 import { ownWords, previewLine } from './own-words.js';
@@ -69,8 +69,8 @@ export function wantedFor(root: Part): Wanted {
   return wanted;
 }
 
-/** `isPoor` says that the starts had no words of the sender's own. */
-export async function previewOf(root: Part, starts: Map<string, Stored>): Promise<Preview & { isPoor: boolean }> {
+/** `wantsMore` is the section whose start has ended before the sender's own first word. */
+export async function previewOf(root: Part, starts: Map<string, Stored>): Promise<Preview & { wantsMore?: string }> {
   const replaced = new Map<string, Part>();
   const inside = new Map<Part, Stored>();
   for (const part of doubtfulParts(root)) {
@@ -79,7 +79,8 @@ export async function previewOf(root: Part, starts: Map<string, Stored>): Promis
   }
   const source: Source = (part) => inside.get(part) ?? starts.get(part.section);
   const open = async (part: Part, stored: Stored): Promise<Part> => {
-    const unwrapped = await (await import('./unwrap.js')).unwrap(stored, part);
+    const unwrapped = await (await import('./unwrap.js')).unwrap(stored, part).catch(() => undefined);
+    if (!unwrapped) return part;
     for (const [leaf, bytes] of unwrapped.leaves) inside.set(leaf, bytes);
     return unwrapped.root;
   };
@@ -90,18 +91,21 @@ export async function previewOf(root: Part, starts: Map<string, Stored>): Promis
   const tree = graft(asBody(root), replaced);
 
   let [own, any] = ['', ''];
+  let wantsMore: string | undefined;
   for (const found of sourcesOf(tree)) {
     const closed = isMessage(found) ? source(found) : undefined;
     const [part = found] = closed ? sourcesOf(await open(found, closed)) : [];
     const stored = source(part);
     if (!stored) continue;
-    const text = await plainText(stored, part);
+    // A part that a library fails on costs only its own words.
+    const text = await plainText(stored, part).catch(() => '');
     const words = ownWords(text);
+    if (!own && !words && stored.cut) wantsMore ??= part.section;
     any ||= previewLine(text);
     if (words.length > own.length) own = words;
     if (own && !(stored.cut && own.length < FEW_CHARACTERS)) break;
   }
-  return { preview: own || any, hasAttachment: await hasAttachment(tree, source), isPoor: own === '' };
+  return { preview: own || any, hasAttachment: await hasAttachment(tree, source), wantsMore };
 }
 
 /** The parts that may have a message's first words, best first. */
@@ -123,9 +127,12 @@ function sourcesOf(root: Part, depth = 0): Part[] {
 
 async function plainText(stored: Stored, part: Part): Promise<string> {
   if (isMessage(part)) return '';
-  const text = await bodyText(stored, part);
-  if (!isCalendar(part)) return isHtml(part) || MARKUP.test(text) ? htmlWords(text, KIB) : text;
-  const [event] = (await import('./invitation.js')).invitationsIn(text);
+  if (!isCalendar(part)) {
+    const text = await bodyText(stored, part);
+    return isHtml(part) || MARKUP.test(text) ? htmlWords(text, KIB) : text;
+  }
+  const { calendarText, invitationsIn } = await import('./invitation.js');
+  const [event] = invitationsIn(await calendarText(stored, part));
   return event ? [event.title, event.time, event.place].filter(Boolean).join(' · ') : '';
 }
 
@@ -139,8 +146,13 @@ async function hasAttachment(root: Part, source: Source): Promise<boolean> {
   let isWhole = read.length === bodies.html.filter((part) => isHtml(part) && part.size > 0).length;
   for (const body of read) {
     const stored = source(body);
-    isWhole &&= stored?.cut === false;
-    for (const { part } of stored ? findImages(await bodyText(stored, body), body, names).links : []) left.delete(part);
+    const images =
+      stored &&
+      (await bodyText(stored, body)
+        .then((html) => findImages(html, body, names))
+        .catch(() => undefined));
+    isWhole &&= images !== undefined && stored?.cut === false;
+    for (const { part } of images?.links ?? []) left.delete(part);
   }
   return [...left].some((part) => isWhole || !looksEmbedded(part));
 }

@@ -21,9 +21,22 @@ export class BodyBudget {
     const entries = this.within(parts.filter(isText)).map(async (part) => {
       const stored = await this.stored(part);
       this.truncated ||= stored.cut;
-      return [part, await bodyText(stored, part)] as const;
+      return [part, await this.attempt(() => bodyText(stored, part), '')] as const;
     });
     return new Map(await Promise.all(entries));
+  }
+
+  /**
+   * Decodes, splits or converts one part. Libraries do that, on bytes that a sender has chosen, so a failure costs only
+   * the part: it gives `fallback`, and sets `truncated`. `work` must not ask the server, whose errors fail the call.
+   */
+  async attempt<T, F>(work: () => T | Promise<T>, fallback: F): Promise<T | F> {
+    try {
+      return await work();
+    } catch {
+      this.truncated = true;
+      return fallback;
+    }
   }
 
   /** Enough of a part to fill the limit. */

@@ -1,5 +1,5 @@
 import { isHtml, looksEmbedded } from '../mime/bodies.js';
-import type { ImageLink } from '../mime/image-links.js';
+import type { findImages, ImageLink, Images } from '../mime/image-links.js';
 import { hasWords } from '../mime/padding.js';
 import type { Part } from '../mime/part.js';
 import { PartNames } from '../mime/part-names.js';
@@ -29,13 +29,21 @@ export function likelyImages({ bodies, files }: Layout): Part[] {
 export async function readHtml(reading: BodyBudget, { bodies, files }: Layout): Promise<Html & { hasRemote: boolean }> {
   const texts = await reading.texts(bodies.html);
   const names = new PartNames(files);
-  const isSearched = [...texts].some(([part, text]) => isHtml(part) && MAY_HAVE_IMAGES.test(text));
-  const findImages = isSearched ? (await import('../mime/image-links.js')).findImages : undefined;
-  const pieces = [...texts].flatMap(([part, text]) => {
-    if (isHtml(part)) return { html: text, links: [], hasRemote: false, ...findImages?.(text, part, names) };
-    return hasWords(text) ? { html: plainBlock(escapeHtml(reading.fit(text))), links: [], hasRemote: false } : [];
-  });
+  const findImages = await imageFinder([...texts].flatMap(([part, text]) => (isHtml(part) ? text : [])));
+  const pieces: (Html & Images)[] = [];
+  for (const [part, text] of texts) {
+    const images =
+      isHtml(part) && findImages && (await reading.attempt(() => findImages(text, part, names), undefined));
+    const html = isHtml(part) ? text : hasWords(text) ? plainBlock(escapeHtml(reading.fit(text))) : undefined;
+    if (html !== undefined) pieces.push({ html, links: [], hasRemote: false, ...images });
+  }
   return { ...joinHtml(reading, pieces), hasRemote: pieces.some(({ hasRemote }) => hasRemote) };
+}
+
+/** Loads the search for images, unless none of the HTML can have any. */
+export async function imageFinder(htmls: string[]): Promise<typeof findImages | undefined> {
+  const isNeeded = htmls.some((html) => MAY_HAVE_IMAGES.test(html));
+  return isNeeded ? (await import('../mime/image-links.js')).findImages : undefined;
 }
 
 /** As much of the pieces as the limit holds. */
@@ -51,9 +59,9 @@ export function joinHtml(reading: BodyBudget, pieces: Html[]): Html {
   return { html, links: links.filter(({ end }) => end <= html.length) };
 }
 
-/** Shows escaped text with its line ends. */
+/** Shows escaped text with its line ends, each line in the direction of its own first letter. */
 export function plainBlock(escaped: string): string {
-  return `<div dir="auto" style="white-space: pre-wrap; overflow-wrap: anywhere">${escaped}</div>`;
+  return `<div dir="auto" style="white-space: pre-wrap; overflow-wrap: anywhere; unicode-bidi: plaintext">${escaped}</div>`;
 }
 
 function cutBetweenTags(start: string, whole: string): string {

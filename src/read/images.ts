@@ -53,7 +53,8 @@ async function dataUrl(reading: BodyBudget, part: Part): Promise<string | undefi
   const { bytes, cut } = await reading.stored(part);
   // Browsers tell an image by its bytes, so another type is of no use, and could be a document's.
   const type = /^image\/[\w.+-]+$/.test(part.type) ? part.type : 'application/octet-stream';
-  return cut ? undefined : `data:${type};base64,${(await decodedBytes(bytes, part)).toString('base64')}`;
+  const decoded = cut ? undefined : await reading.attempt(() => decodedBytes(bytes, part), undefined);
+  return decoded && `data:${type};base64,${decoded.toString('base64')}`;
 }
 
 /** The same URL, with nothing that could end an attribute, a `url()` or a candidate in a `srcset`. */

@@ -32,7 +32,8 @@ export async function layOut(
 
   async function open(part: Part): Promise<void> {
     const [stored, { unwrap }] = await Promise.all([reading.stored(part), import('../mime/unwrap.js')]);
-    const inside = await unwrap(stored, part);
+    const inside = await reading.attempt(() => unwrap(stored, part), undefined);
+    if (!inside) return;
     for (const [leaf, bytes] of inside.leaves) {
       reading.downloads.hold(leaf, bytes);
       holders.set(leaf, part);

@@ -2,7 +2,6 @@ import { isKind, isSigned, wrongKind } from '../call/open.js';
 import type { Target } from '../call/target.js';
 import { Message } from '../download/message.js';
 import { hasCode } from '../errors.js';
-import { KIB } from '../limits.js';
 import { barePart, isMessage, isMultipart } from '../mime/bodies.js';
 import type { Stored } from '../mime/body-text.js';
 import { ENVELOPE_FIELDS } from '../mime/envelope.js';
@@ -13,7 +12,7 @@ import { isEncoded } from '../mime/transfer-decoding.js';
 import { asBody } from '../mime/wrapped.js';
 import { simpleItem } from '../plan/fetch.js';
 import { sectionName } from '../url/section.js';
-import { Downloads } from './downloads.js';
+import { Downloads, USUAL_HEADER_BYTES } from './downloads.js';
 import { headerEnd, leavesIn } from './opening-bytes.js';
 import type { ImapMessage } from './types.js';
 
@@ -31,7 +30,6 @@ export interface OpenMessage {
 
 const SUMMARY = ['RFC822.SIZE', 'FLAGS', 'INTERNALDATE'].map(simpleItem);
 const FIELDS = `HEADER.FIELDS (${[...ENVELOPE_FIELDS, 'References', 'Content-Type'].join(' ')})`;
-const USUAL_HEADER_BYTES = 32 * KIB;
 const WANTED = 'the URL of a message or of an attached message';
 
 /**
@@ -70,6 +68,7 @@ export async function openMessage(target: Target, call: string, startBytes?: num
   // Servers take the base64 of an encoded message for its header.
   const body = attached ? (isEncoded(attached) ? undefined : attached.children[0]) : part;
   if (body) {
+    if (!isMultipart(body)) downloads.onlyPart = body;
     const start = await starting;
     const end = start && headerEnd(start.bytes);
     if (start)

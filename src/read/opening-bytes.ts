@@ -1,5 +1,6 @@
-import { isMultipart } from '../mime/bodies.js';
+import { isMessage, isMultipart } from '../mime/bodies.js';
 import type { Part } from '../mime/part.js';
+import { isEncoded } from '../mime/transfer-decoding.js';
 
 /** The first bytes of a message, or of a part with its header. */
 export interface Start {
@@ -28,6 +29,8 @@ export function headerEnd(bytes: Buffer): number | undefined {
 export function leavesIn({ bytes, whole }: Start, part: Part, leaves = new Map<Part, Leaf>()): Map<Part, Leaf> {
   const header = bytes.subarray(0, headerEnd(bytes));
   const content = bytes.subarray(header.length);
+  const [inner] = isMessage(part) && !isEncoded(part) ? part.children : [];
+  if (inner) leavesIn({ bytes: content, whole }, inner, leaves);
   if (!isMultipart(part))
     return whole && content.length === part.size ? leaves.set(part, { header, bytes: content }) : leaves;
   const { boundary } = part.parameters;

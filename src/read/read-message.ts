@@ -2,10 +2,9 @@ import type { Target } from '../call/target.js';
 import { withUrls } from '../download/describe.js';
 import { invalidOption } from '../errors.js';
 import { KIB } from '../limits.js';
-import { barePart, isAttached, isHtml, isMessage } from '../mime/bodies.js';
+import { barePart, isHtml } from '../mime/bodies.js';
 import { envelopeFromHeaders } from '../mime/envelope.js';
 import { headerList } from '../mime/header-list.js';
-import { hasWords } from '../mime/padding.js';
 import type { ImapPart, Part } from '../mime/part.js';
 import { BodyBudget } from './body-budget.js';
 import { likelyImages, readHtml } from './html.js';
@@ -13,6 +12,7 @@ import { type ImageUrl, linkImages, requestImages } from './images.js';
 import { type Layout, layOut } from './layout.js';
 import { openMessage } from './open-message.js';
 import { referencesOf } from './references.js';
+import { messagesHaveRemoteImages, requestInlineHtml } from './remote-images.js';
 import type { ReadSettings } from './settings.js';
 import { readText } from './text.js';
 import type { ImapMessage } from './types.js';
@@ -35,6 +35,7 @@ export async function readMessage(target: Target, { inlineImages, maxBodyBytes }
     layout.bodies.html.some(isHtml) ? readHtml(reading, layout) : undefined,
   ]);
   if (inlineImages === 'data') requestImages(reading, likelyImages(layout), maxBodyBytes);
+  if (opened.downloads.isFetching) requestInlineHtml(reading, layout.files);
   const [text, sent] = await bodies;
 
   const urlOf: ImageUrl = async (part) => {
@@ -53,17 +54,11 @@ export async function readMessage(target: Target, { inlineImages, maxBodyBytes }
     headers: headerList((await opened.wholeHeader)?.bytes ?? layout.header),
     text,
     ...(html !== undefined && { html }),
-    hasRemoteImages: sent?.hasRemote || layout.files.some((part) => showsHtmlOf(part, text)),
+    hasRemoteImages: sent?.hasRemote || (await messagesHaveRemoteImages(opened.downloads, layout.files, text)),
     truncated: reading.truncated,
     attachments: attachmentsOf(layout, shown).map(located),
     inlineParts: layout.files.filter((part) => shown.has(part) && !layout.holders.has(part)).map(located),
   };
-}
-
-/** Whether the rendered page has an attached message's HTML, which a read does not fetch to look for images. */
-function showsHtmlOf(part: Part, text: string): boolean {
-  const hasHtml = (inner: Part): boolean => isHtml(inner) || inner.children.some(hasHtml);
-  return isMessage(part) && !(isAttached(part) && hasWords(text)) && hasHtml(part);
 }
 
 /** A file that has no URL of its own is reached through the part that holds it. */

@@ -15,7 +15,8 @@ async function joined(reading: BodyBudget, parts: Part[]): Promise<string> {
   let whole = '';
   for (const [part, body] of await reading.texts(parts)) {
     const room = reading.limit - whole.length;
-    const text = isHtml(part) ? await (await import('../mime/html-text.js')).htmlText(body, room) : body;
+    const htmlText = isHtml(part) && (await import('../mime/html-text.js')).htmlText;
+    const text = htmlText ? await reading.attempt(() => htmlText(body, room), '') : body;
     whole += whole && text ? `\n${text}` : text;
   }
   return whole;

@@ -36,9 +36,9 @@ export interface ImapMessage {
   text: string;
   /** Only if the message has some. It is not sanitized. */
   html?: string;
-  /** Whether a "show images" button is due: `html` has images on the web, or a message shown inline has HTML. */
+  /** Whether a "show images" button is due: `html`, or a message shown inline, has or may have images on the web. */
   hasRemoteImages: boolean;
-  /** Whether a limit, or the server, left out some of the text, of the HTML or of the images to inline. */
+  /** Whether a limit, the server or a part that cannot be decoded left out some of the text, of the HTML or of the images to inline. */
   truncated: boolean;
   /** The files, other than images that only `html` is meant to show. */
   attachments: ImapPart[];

@@ -10,18 +10,18 @@ const policyOf = ({ headers }) => headers.get('content-security-policy');
 const sourcesOf = (response) => /img-src ([^;]*)/.exec(policyOf(response))[1];
 
 test.each([
-  [undefined, 'data:', 'about:invalid'],
-  [false, 'data:', 'about:invalid'],
+  [undefined, 'data:', undefined],
+  [false, 'data:', undefined],
   [true, 'data: http: https:', 'https://a.test/a?b&amp;c'],
   [(url) => `/p?u=${encodeURIComponent(url)}`, "data: 'self'", '/p?u=https%3A%2F%2Fa.test%2Fa%3Fb%26c'],
   [() => 'https://proxy.test:8443/"a b"', 'data: https://proxy.test:8443', 'https://proxy.test:8443/%22a%20b%22'],
   [() => '//proxy.test/a', 'data: proxy.test', '//proxy.test/a'],
-  [() => '', 'data:', 'about:invalid'],
+  [() => '', 'data:', undefined],
 ])('remoteImages of %s changes the image and img-src, and nothing else', async (remoteImages, sources, src) => {
   const url = await store();
   const [response, closed] = [await render(url, remoteImages), await render(url)];
   expect(policyOf(response)).toBe(policyOf(closed).replace('img-src data:', `img-src ${sources}`));
-  expect(await response.text()).toContain(`<img src="${src}">`);
+  expect(await response.text()).toContain(src ? `<img src="${src}">` : '<mail-image></mail-image>');
   expect(sourcesOf(await render(url, remoteImages, { method: 'HEAD' }))).toBe(sources);
 });
 

@@ -79,6 +79,40 @@ test('a page of 50 has the first words of each, in two round trips', async () =>
   expect(suite.proxy.roundTrips).toBe(2);
 });
 
+const HEADER = (from, sent, to) => [`${from}: Ann`, `${sent}`, `${to}: Bo`, 'Subject: Tea'];
+const ENGLISH = HEADER('From', 'Sent: Monday, February 5, 2024 10:00 AM', 'To');
+const bold = (lines) => lines.map((line) => line.replace(/^.*?[:：]/, '<b>$&</b>')).join('<br>');
+const utf8 = (make, ...lines) => make(Buffer.from(lines.flat().join('\r\n')));
+
+test.each([
+  ['a rule', utf8(html, `Yes<hr><div id=divRplyFwdMsg>${bold(ENGLISH)}</div>question`), 'Yes'],
+  [
+    'a border',
+    utf8(
+      html,
+      '<p>Ja<div style="border:none;border-top:solid #E1E1E1 1.0pt"><p>',
+      bold(HEADER('Von', 'Gesendet: Montag, 5. Februar 2024 10:00', 'An')),
+    ),
+    'Ja',
+  ],
+  ['a line', utf8(text, 'Oui', '_'.repeat(32), HEADER('De ', 'Envoyé : lundi 5 février 2024 10:00', 'À '), 'q'), 'Oui'],
+  ['a title', utf8(text, '好', '-----邮件原件-----', HEADER('发件人', '发送时间: 2024年2月5日 10:00', '收件人')), '好'],
+  ['an address', utf8(text, 'Yes', '', 'From: Ann <a@x.test>', ENGLISH.slice(1), 'question'), 'Yes'],
+  ['no answer', utf8(text, '_'.repeat(32), ENGLISH), ENGLISH.join(' ')],
+  [
+    'no date',
+    utf8(html, 'Paid<hr>Order: 2024<br>Total: 10.00<br>Card: Visa'),
+    'Paid Order: 2024 Total: 10.00 Card: Visa',
+  ],
+])("a reply with Outlook's fields and %s has only its own words", async (_, entity, expected) => {
+  expect((await listed(suite, await suite.server.append('INBOX', message(entity)))).preview).toBe(expected);
+});
+
+test("a newsletter's first words after many styles come before those of its plain version", async () => {
+  const entity = either(`View this post on the web at ${TRACKER}`, `${styles(24_000)}First words`);
+  expect((await listed(suite, await suite.server.append('INBOX', message(entity)))).preview).toBe('First words');
+});
+
 test.each([
   ['styles', html(`${styles(90_000)}late`), 'late'],
   ['a quote', text(`${'> question\r\n'.repeat(2000)}answer`), 'answer'],

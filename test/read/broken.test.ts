@@ -78,7 +78,9 @@ test.each([[[]], [['-stream']]])('S/MIME that holds its body in the signature is
 
 /** A server that gives `structure`, and answers each section from `sections`. */
 async function serving(structure, sections, header = 'Subject: Hi\r\n\r\n') {
+  const commands = [];
   const server = await scripted((line) => {
+    commands.push(line);
     if (/^NOOP/.test(line)) return ['$ OK'];
     if (/^UID SEARCH/.test(line)) return ['* SEARCH 5', '$ OK'];
     if (sections.refusal && line.includes('[1]')) return [sections.refusal];
@@ -92,7 +94,7 @@ async function serving(structure, sections, header = 'Subject: Hi\r\n\r\n') {
     const summary = `FLAGS () RFC822.SIZE 1 INTERNALDATE "01-Feb-2024 09:30:00 +0000" BODYSTRUCTURE ${structure}`;
     return [`* 1 FETCH (UID 5 ${summary}${items.join('')})`, '$ OK'];
   });
-  return (options) => server.resolver.read(`${server.url}/INBOX/;UID=5`, options);
+  return Object.assign((options) => server.resolver.read(`${server.url}/INBOX/;UID=5`, options), { commands });
 }
 
 test('signed mail that the server gives as one leaf is split here', async () => {
@@ -131,6 +133,20 @@ test('a wrong size costs no text, and a part that the server passes over costs o
   await failure(troubled(), 'SERVER_REFUSED', /Disk failure/);
   const liar = await serving(`(${leaf.repeat(10)} "mixed")`, Array(11).fill(long));
   await failure(liar({ maxBytes: 20_000 }), 'TOO_LARGE', /20000 bytes/);
+});
+
+test.each([
+  ['a short one, from what has come', 'a', 0],
+  ['a long one, from the whole message', 'a'.repeat(20_000), 1],
+])('a one-part message whose part is refused is read: %s', async (_, body, fetches) => {
+  // The size is not that of the body, so the first reply is not believed at once.
+  const read = await serving('("text" "plain" NIL NIL NIL "7bit" 5 1)', {
+    '': `Subject: Hi\r\n\r\n${body}`,
+    refusal: '$ NO Some messages could not be FETCHed (Failure)',
+  });
+  expect(await read()).toMatchObject({ text: body, truncated: false });
+  expect(read.commands.filter((line) => line.includes('BODY.PEEK[]'))).toHaveLength(1 + fetches);
+  expect(await read({ maxBodyBytes: 0 })).toMatchObject({ text: '', truncated: true });
 });
 
 test('no damage to a message makes its read fail', async () => {

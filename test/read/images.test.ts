@@ -6,8 +6,10 @@ import {
   html,
   image,
   listed,
+  message,
   multipart,
   part,
+  pdf,
   PNG,
   PNG_URL,
   reader,
@@ -127,4 +129,20 @@ test('hasRemoteImages allows for the HTML of a message that the page shows', asy
   const file = attached('a.eml');
   expect([await flag('a', inner), await flag('', inner, file)]).toEqual([true, true]);
   expect([await flag('a', inner, file), await flag('a', text('b'))]).toEqual([false, false]);
+});
+
+const LONG = 'word\r\n'.repeat(4000);
+test.each([
+  ['lies in the first bytes', [text('a'), forward(html('<p>b'))], false, 1],
+  ['shows its own image', [text('a'), forward(related('<img src=cid:a>', image('a')))], false, 1],
+  ['is two deep', [text('a'), forward(multipart('mixed', html('b'), forward(html('<img src=//x.test/a>'))))], true, 1],
+  ['can come with the bodies', [text(LONG), forward(html(LONG))], false, 2],
+  ['can come with the bodies, and has one', [text(LONG), forward(html(`${LONG}<img src=//x.test/a>`))], true, 2],
+  ['would take a round trip', [text('a'), pdf(Buffer.alloc(20_000)), forward(html('<p>b'))], true, 1],
+  ['is huge', [text(LONG), forward(html(LONG.repeat(20)))], true, 2],
+])("hasRemoteImages costs no round trip where an inline message's HTML %s", async (_, parts, expected, roundTrips) => {
+  const url = await suite.server.append('INBOX', message(multipart('mixed', ...parts)));
+  await suite.resolver.describe(url);
+  suite.proxy.reset();
+  expect([(await suite.resolver.read(url)).hasRemoteImages, suite.proxy.roundTrips]).toEqual([expected, roundTrips]);
 });

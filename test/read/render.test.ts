@@ -71,9 +71,11 @@ test('an attached message is rendered by its URL, and what cannot be rendered is
 
 /** The words of a page, and `[image]` for each of the message's own. */
 async function wordsOf(entity, options) {
-  const body = (await pageOf(entity, options)).split('</style>')[1].replace(/<img[^>]*"data:image[^>]*>/g, '[image]');
+  const body = (await pageOf(entity, options))
+    .replace(/<(title|style)>[^]*?<\/\1>/g, '')
+    .replace(/<img[^>]*"data:image[^>]*>/g, '[image]');
   return body
-    .replace(/<\/?a\b[^>]*>/g, '')
+    .replace(/<\/?(?:a|bdi)\b[^>]*>/g, '')
     .replace(/(?:<[^>]*>|\s)+/g, ' ')
     .trim();
 }
@@ -84,6 +86,12 @@ const FORWARD = 'Attached message From: ann@example.org Subject: Old news';
 const ENCRYPTED = 'This message is encrypted, and cannot be shown here.';
 const either = (...parts) => multipart('alternative', ...parts);
 const mixed = (...parts) => multipart('mixed', ...parts);
+const bounce = (...lines) =>
+  multipart(
+    'report; report-type=delivery-status',
+    text('An error occurred.'),
+    part('message/delivery-status', ['Reporting-MTA: dns; a.test', '', ...lines, ''].join('\r\n')),
+  );
 
 test.each([
   ['an empty HTML alternative', either(text('a'), html('')), 'a'],
@@ -155,9 +163,62 @@ test.each([
     html('<img src="https://a.test/a">'),
     'This message has no text, only images from the web.',
   ],
+  [
+    'a bounce whose text is one line',
+    bounce(
+      'Final-Recipient: rfc822; bo@example.org',
+      'Action: failed',
+      'Diagnostic-Code: smtp; 550 5.1.1\r\n no <such> user',
+    ),
+    'Not delivered To: bo@example.org Status: 550 5.1.1 no &lt;such&gt; user An error occurred.',
+  ],
+  [
+    'a report on several recipients',
+    bounce(
+      ...['Original-Recipient: rfc822;bo@example.org', 'Final-Recipient: rfc822;b@example.net', 'Action: Delayed'],
+      ...['Status: 4.4.1', '', 'Final-Recipient: rfc822; cy@example.org', 'Action: constructor'],
+    ),
+    'Not delivered yet To: bo@example.org Status: 4.4.1 Delivery report To: cy@example.org An error occurred.',
+  ],
+  [
+    'an answer to an invitation',
+    calendar(['SUMMARY:Tea', 'ATTENDEE;PARTSTAT=DECLINED;CN=Bo:mailto:bo@example.org'], 'REPLY'),
+    'Declined by Bo: Tea',
+  ],
+  ['a calendar that is folded inside a character', calendar(['SUMMARY:B\xc3', ' \xbcro']), 'Büro'],
+  ['a blocked image with a description', html('a <img src="https://a.test/a" alt="<Logo>">'), 'a &lt;Logo&gt;'],
   ['nothing', text('\r\n'), 'This message is empty.'],
 ])('the page of %s is not blank', async (_, entity, expected) => {
   expect(await wordsOf(entity)).toBe(expected);
+});
+
+test.each([
+  '<img src="https://a.test/a">',
+  '<img src="https://a.test/a" width=600>',
+  '<body background="https://a.test/a">',
+])('the page of %s has no notice once the image is loaded', async (markup) => {
+  expect(await wordsOf(html(markup), { remoteImages: true })).toBe('');
+  expect(await wordsOf(html(markup), { remoteImages: () => '' })).toMatch(/only images from the web/);
+});
+
+test('the plain text stands in for images from the web until one of a stated size is loaded', async () => {
+  const wordsBeside = (image, remoteImages) => wordsOf(either(text('a'), html(image)), { remoteImages });
+  const [banner, tracker] = ['<img src="https://a.test/a" width=600>', '<img src="https://a.test/a">'];
+  expect([await wordsBeside(banner, false), await wordsBeside(banner, true)]).toEqual(['a', '']);
+  expect(await wordsBeside(tracker, true)).toBe('a');
+});
+
+test("a photo's file name cannot add to its tag", async () => {
+  const photo = part('image/png', PNG, `Content-Disposition: inline; filename="a\\"><a href=x>&.png"`);
+  expect(await pageOf(photo)).toContain('alt="a&quot;&gt;&lt;a href=x&gt;&amp;.png" src="data:');
+});
+
+test('a style sheet that the limit cuts leaves no half of a URL', async () => {
+  const markup = '<p>a</p><style>p { background: url(https://a.test/a) }</style>';
+  const url = await store(html(markup));
+  const remoteImages = () => `/proxy/${'x'.repeat(100)}`;
+  const page = await (await render(url, { remoteImages, maxBodyBytes: markup.length })).text();
+  expect(page).toMatch(/in full.*<p>a<\/p>$/);
 });
 
 test('an invitation and an inline message with an image share the round trip of the bodies', async () => {
@@ -183,7 +244,7 @@ test('of many or deeply nested messages the first are shown, and the page says s
 test('links that grow as they are written keep to maxBodyBytes', async () => {
   const markup = `<base href="https://a.test/${'x'.repeat(400)}/">${'<a href=a>a</a>'.repeat(600)}`;
   const page = await pageOf(html(markup), { maxBodyBytes: 10_000 });
-  expect([page.length < 11_000, page.includes('in full')]).toEqual([true, true]);
+  expect([page.length < 12_000, page.includes('in full')]).toEqual([true, true]);
 });
 
 test.each([

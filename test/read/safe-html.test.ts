@@ -7,7 +7,7 @@ import { SafeHtml } from '../../src/read/page/safe-html.js';
 
 const proxy = (url) => `/p/${new URL(url).pathname.slice(1)}`;
 const safe = (sent, remote = proxy) =>
-  new SafeHtml(sent, barePart('1', 'text/html'), new PartNames([]), remote, 1e7).html;
+  new SafeHtml(sent, { body: barePart('1', 'text/html'), names: new PartNames([]), remote, room: 1e7 }).html;
 const TAB = 'target="_blank" rel="noopener noreferrer"';
 
 test.each([
@@ -46,8 +46,16 @@ test.each([
   ['<form action=//a.test><button formaction=//a.test>', '<form><button>'],
   ['<svg><a><set attributeName=href to=javascript:a /></a></svg><math href=//a.test>', '<svg><a></a></svg><math>'],
   ['<noscript><p title="</noscript><a href=x>">', '<noscript><p title="&lt;/noscript&gt;&lt;a href=x&gt;">'],
-  ['<svg><style><a href=x>&#40;</style>', '<svg><style>\\3c a href=x>\\26 #40;</style>'],
-  ['<style/>p { background: url(/a) }', 'p { background: url(/a) }'],
+  ['<style><a href=x>&#40;</style>', '<style>\\3c a href=x>\\26 #40;</style>'],
+  ['<svg><style>&#40;<a href=x></style>', '<svg><style>\\26 #40;</style><a>'],
+  ['<style/>p { background: url(/a) }', '<style>p { background: url(about:invalid) }</style>'],
+  ['<svg><style/><title/></svg>a', '<svg><desc/></svg>a'],
+  ['a<![CDATA[ x >b<!-- c --!>d<!-->e<!--->f</ g>h', 'abdefh'],
+  ['<svg><text><![CDATA[<b>&amp;]]></text><p><![CDATA[a]]>b', '<svg><text>&lt;b>&amp;amp;</text></svg><p>b'],
+  ['<xmp><b>&amp;</xmp><plaintext></plaintext>', '<pre>&lt;b>&amp;amp;</pre><pre>&lt;/plaintext></pre>'],
+  ['<textarea><b></textarea/><textarea>a', '<textarea>&lt;b></textarea><textarea>a</textarea>'],
+  ['<script><!--<script></script>a</script>b<iframe><!--</iframe>c', 'bc'],
+  ['<template>a<template>b</template>c</template>d</template>e', 'de'],
   [
     '<style media=print><!-- @media (width < 9px) { a > b {} } --></style>',
     '<style media="print">  @media (width < 9px) { a > b {} } --></style>',
@@ -58,7 +66,7 @@ test.each([
 });
 
 test.each([
-  '<img src="@">',
+  '<img srcset="data:,a" src="@">',
   '<input type="image" src="@">',
   '<source srcset="@ 1x,@ 2x, @">',
   '<body background="@">',
@@ -75,7 +83,9 @@ test.each([
 });
 
 test.each([
-  ['@import "a"; @import url(//a.test/a);', '@import "a"; @import url(about:invalid);'],
+  ['@import "a"; @import url(//a.test/a);', '@import "about:invalid"; @import url(about:invalid);'],
+  ['p { background: url(" #a"); fill: url("#a") }', 'p { background: url("about:invalid"); fill: url("#a") }'],
+  ['@import "//a.test/a";', '@import "about:invalid";'],
   ['@font-face { src: url(//a.test/f) }', '@font-face { src: url(about:invalid) }'],
   [
     'p { --a: "/a"; background: image-set(var(--a) 1x) }',
@@ -84,6 +94,20 @@ test.each([
   ['p { background: url(//a.test/\\61', 'p { background: url(/p/a'],
 ])('the sheet %s loads nothing past the proxy', (css, expected) => {
   expect(safe(`<style>${css}</style>`)).toBe(`<style>${expected}</style>`);
+});
+
+test.each([
+  ['data:x&#41;;background:url&#40;/unchecked', undefined, 'data:x\\26 #41;;background:url\\26 #40;/unchecked'],
+  ['data:x\\26 rpar;', undefined, 'data:x\\26 rpar;'],
+  ['https://a.test/?&rpar;', (url) => url, 'https://a.test/?\\26 rpar;'],
+])('the URL %s in a sheet has no entity, which a browser would decode in SVG', (url, remote, expected) => {
+  const sheet = (inner) => `<svg><style>svg { background: url(${inner}) }</style>`;
+  expect(safe(sheet(url), remote)).toBe(sheet(expected));
+});
+
+test('a link with a Latin-1 letter in its host is kept, however often it has been checked', () => {
+  const link = `<a href="https://xn--9ca.fr/" ${TAB}>`;
+  expect(safe('<a href="https://é.fr">'.repeat(50_000)).replaceAll(link, '').length).toBe(0);
 });
 
 test('huge names and URLs in a sheet hide no image', () => {

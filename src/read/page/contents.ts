@@ -1,6 +1,7 @@
 import { KIB } from '../../limits.js';
-import { isAttached, isCalendar, isMessage } from '../../mime/bodies.js';
-import { bodyText } from '../../mime/body-text.js';
+import { isAttached, isCalendar, isDeliveryStatus, isMessage } from '../../mime/bodies.js';
+import { decodedBytes } from '../../mime/body-text.js';
+import { deliveriesIn, type Delivery } from '../../mime/delivery-status.js';
 import { type Envelope, envelopeFromHeaders } from '../../mime/envelope.js';
 import type { Invitation } from '../../mime/invitation.js';
 import type { Part } from '../../mime/part.js';
@@ -23,6 +24,8 @@ export interface Contents extends Enclosures {
   layout: Layout;
   envelope: Envelope;
   texts: Map<Part, string>;
+  /** What a bounce says of each recipient. */
+  deliveries: Delivery[];
   /** The images to show unless the HTML does. */
   pictures: Part[];
   /** Fetches the enclosures that the sender marked as attachments, for a page that would else be blank. */
@@ -31,10 +34,11 @@ export interface Contents extends Enclosures {
 
 const PICTURE = /^image\/(?:png|p?jpe?g|gif|webp|avif|bmp|svg\+xml)$/;
 const MAX_CALENDAR_BYTES = 256 * KIB;
+const MAX_REPORT_BYTES = 64 * KIB;
 const MAX_FORWARDS = 50;
 const MAX_DEPTH = 3;
 
-/** Fetches a message's bodies, images, invitation and inline messages, all in one round trip. */
+/** Fetches a message's bodies, images, invitation, report and inline messages, all in one round trip. */
 export function fetchContents(opened: OpenMessage, reading: BodyBudget): Promise<Contents> {
   let forwardsLeft = MAX_FORWARDS;
 
@@ -47,11 +51,23 @@ export function fetchContents(opened: OpenMessage, reading: BodyBudget): Promise
       (part) => PICTURE.test(part.type) && !isAttached(part) && (shown.has(part) || !spare.has(part)),
     );
     const inline = files.filter((part) => !isAttached(part));
-    const fetching = Promise.all([reading.texts(bodies.html), enclosuresIn(inline, layout, depth)]);
+    const fetching = Promise.all([
+      reading.texts(bodies.html),
+      enclosuresIn(inline, layout, depth),
+      deliveriesOf(files.find(isDeliveryStatus)),
+    ]);
     requestImages(reading, [...new Set([...likelyImages(layout), ...pictures])], reading.limit);
-    const [texts, enclosures] = await fetching;
+    const [texts, enclosures, deliveries] = await fetching;
     const attached = (): Promise<Enclosures> => enclosuresIn(files.filter(isAttached), layout, depth);
-    return { layout, envelope: envelopeFromHeaders(layout.header), texts, pictures, attached, ...enclosures };
+    return {
+      layout,
+      envelope: envelopeFromHeaders(layout.header),
+      texts,
+      deliveries,
+      pictures,
+      attached,
+      ...enclosures,
+    };
   }
 
   async function enclosuresIn(files: Part[], { holders }: Layout, depth: number): Promise<Enclosures> {
@@ -68,8 +84,15 @@ export function fetchContents(opened: OpenMessage, reading: BodyBudget): Promise
 
   async function invitationsOf(part: Part | undefined): Promise<Invitation[]> {
     if (!part || part.size > MAX_CALENDAR_BYTES) return [];
-    const text = await bodyText(await reading.downloads.part(part, MAX_CALENDAR_BYTES), part);
-    return (await import('../../mime/invitation.js')).invitationsIn(text);
+    const stored = await reading.downloads.part(part, MAX_CALENDAR_BYTES);
+    const { calendarText, invitationsIn } = await import('../../mime/invitation.js');
+    return reading.attempt(async () => invitationsIn(await calendarText(stored, part)), []);
+  }
+
+  async function deliveriesOf(part: Part | undefined): Promise<Delivery[]> {
+    if (!part) return [];
+    const { bytes } = await reading.downloads.part(part, MAX_REPORT_BYTES);
+    return reading.attempt(async () => deliveriesIn(await decodedBytes(bytes, part)), []);
   }
 
   async function forwardOf(part: Part, isHeld: boolean, depth: number): Promise<Contents> {

@@ -1,5 +1,6 @@
 /** What a page has besides the sender's HTML. */
 
+import type { Delivery } from '../../mime/delivery-status.js';
 import type { Envelope, MailAddress } from '../../mime/envelope.js';
 import type { Invitation } from '../../mime/invitation.js';
 import type { Part } from '../../mime/part.js';
@@ -11,6 +12,11 @@ const CARD =
   'margin: 1em 0; padding: .6em .9em; border-left: 4px solid #8a94a6; background: #f2f4f7; color: #222;' +
   ' font: 1rem/1.5 sans-serif; text-align: start; overflow-wrap: anywhere';
 const MAX_LINE_LENGTH = 2000;
+const ACTIONS = new Map([
+  ['failed', 'Not delivered'],
+  ['delayed', 'Not delivered yet'],
+  ['delivered', 'Delivered'],
+]);
 
 export const markup = (html: string): Html => ({ html, links: [] });
 
@@ -32,6 +38,10 @@ export function invitationCard({ title, time, place }: Invitation): Html {
   return card(title, { When: time, Where: place });
 }
 
+export function deliveryCard({ action, recipient, reason }: Delivery): Html {
+  return card(ACTIONS.get(action) ?? 'Delivery report', { To: recipient, Status: reason });
+}
+
 export function forwardCard({ subject, from, date, to, cc }: Envelope): Html {
   const listed = (addresses: MailAddress[] = []): string =>
     addresses.map(({ name, address }) => (name && address ? `${name} <${address}>` : name || address)).join(', ');
@@ -40,9 +50,9 @@ export function forwardCard({ subject, from, date, to, cc }: Envelope): Html {
 }
 
 function card(title: string, fields: Record<string, string | undefined>): Html {
-  const line = (text: string): string => linkedText(text.slice(0, MAX_LINE_LENGTH), Infinity);
+  const line = (text: string): string => `<bdi>${linkedText(text.slice(0, MAX_LINE_LENGTH), Infinity)}</bdi>`;
   const rows = Object.entries(fields).map(([name, value]) => (value ? `<br>${name}: ${line(value)}` : ''));
-  return markup(`<div style="${CARD}"><b>${line(title)}</b>${rows.join('')}</div>`);
+  return markup(`<div dir="ltr" style="${CARD}"><b>${line(title)}</b>${rows.join('')}</div>`);
 }
 
 /** Why a message's content is missing, if its files tell. Beside PGP, what is shown is no more than a list's footer. */

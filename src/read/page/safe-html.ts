@@ -5,12 +5,15 @@
 
 import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
 import { baseUrl, cssUrls, urlFinder, type UrlSpan, webUrl } from '../../mime/image-urls.js';
-import { type Attribute, NOT_SHOWN, rawValue, scanMarkup, type Tag } from '../../mime/markup.js';
+import { scanMarkup } from '../../mime/markup.js';
 import { hasWords } from '../../mime/padding.js';
 import type { Part } from '../../mime/part.js';
 import type { PartNames } from '../../mime/part-names.js';
+import { type Attribute, rawValue, type Tag, valueOf } from '../../mime/tag.js';
 import { escapeHtml, type Html } from '../html.js';
 import { safeUrl } from '../images.js';
+import { Enclosure } from './enclosure.js';
+import { ABSENT_IMAGE, absentImage, fitted, fittedSheet, sizesOf } from './fit.js';
 import { linkAttributes } from './links.js';
 
 /** Gives the URL from which to load an image on the web, or nothing if it is not to be loaded. */
@@ -24,112 +27,203 @@ export const NO_IMAGE = 'about:invalid';
  * are frames by another name, change the page's settings, hide what follows, or can change a link after it was checked.
  */
 const DROPPED_TAG =
-  /^(?:link|i?frame|frameset|fencedframe|portal|object|embed|applet|meta|base|script|style|title|noembed|noframes|plaintext|set|animate\w*)$/;
+  /^(?:link|i?frame|frameset|fencedframe|portal|object|embed|applet|meta|base|script|style|title|noembed|noframes|template|set|animate\w*)$/;
 /** Those that load, report or navigate. Links and images are dealt with before this is asked. */
 const DROPPED_ATTRIBUTE =
   /^on|(?:href|src|action|target)$|^(?:ping|download|rel|referrerpolicy|srcdoc|data|manifest|autofocus|xml:base)$/;
 const NAME = /^[a-z][\w:.-]*$/;
 const HIDDEN = /display\s*:\s*none|visibility\s*:\s*hidden/i;
 /** Elements that no browser closes without their end tag. */
-const CONTAINER = /^(?:div|span|table|template|html|body)$/;
+const CONTAINER = /^(?:div|span|table|html|body)$/;
+
+const MAX_DOCTYPE_LENGTH = 200;
+
+/** What a sender's HTML is written for. */
+export interface Surroundings {
+  /** The part that has the HTML. */
+  body: Part;
+  names: PartNames;
+  remote: RemoteImage;
+  /** Writing stops soon after so many characters. */
+  room: number;
+  /** Whether the page has other messages too. */
+  isEnclosed?: boolean;
+}
 
 export class SafeHtml implements Html {
   html = '';
   readonly links: Html['links'] = [];
-  /** Whether a reader sees words, or one of the message's own images. */
+  /** The sender's doctype, if there is one. It decides by which rules a browser lays out tables and lines. */
+  doctype = '';
+  /** Whether a reader is sure to see words or an image. */
   showsAnything = false;
-  hasRemoteImages = false;
+  /** What has become of the images on the web. One that is loaded outweighs any that are not. */
+  remoteImages: 'none' | 'blocked' | 'loaded' = 'none';
   readonly #names: PartNames;
   readonly #remote: RemoteImage;
+  readonly #room: number;
+  readonly #enclosure: Enclosure | undefined;
   #base: string | undefined;
   #hidden?: { name: string; depth: number };
-  #imagesCount = true;
 
-  /** It stops soon after `room` characters. */
-  constructor(sent: string, body: Part, names: PartNames, remote: RemoteImage, room: number) {
-    [this.#names, this.#remote, this.#base] = [names, remote, baseUrl(body.location)];
+  constructor(sent: string, { body, names, remote, room, isEnclosed }: Surroundings) {
+    [this.#names, this.#remote, this.#room, this.#base] = [names, remote, room, baseUrl(body.location)];
+    if (isEnclosed) {
+      this.#enclosure = new Enclosure(sent);
+      this.html = Enclosure.start;
+      this.#sheet(this.#enclosure.bodySheet, '');
+      for (const root of this.#enclosure.roots) this.#startTag(fitted(root));
+    }
     scanMarkup(sent, {
-      open: (tag) => this.#open(tag, room),
-      close: (name) => this.#close(name),
-      text: (raw, after) => (after?.name === 'style' ? this.#sheet(raw, after, room) : this.#text(raw, after)),
+      doctype: (words) => (this.doctype = `<!doctype${words.slice(0, MAX_DOCTYPE_LENGTH).replaceAll('<', '')}>`),
+      open: (tag, isForeign) => this.#open(tag, isForeign),
+      close: (name, isForeign) => this.#close(name, isForeign),
+      text: (raw) => this.#text(raw),
+      sheet: (css, tag) => this.#sheet(css, valueOf(tag, 'media')),
       isDone: () => this.html.length > room,
     });
+    this.html += this.#enclosure?.end ?? '';
   }
 
-  #open(tag: Tag, room: number): void {
-    const { name } = tag;
-    if (name === 'base') this.#base = baseUrl(decodeHTMLAttribute(rawValue(tag, 'href') ?? '')) ?? this.#base;
-    if (!NAME.test(name) || DROPPED_TAG.test(name)) return;
-    const hides =
-      name === 'template' || rawValue(tag, 'hidden') !== undefined || HIDDEN.test(rawValue(tag, 'style') ?? '');
+  #open(tag: Tag, isForeign: boolean): void {
+    if (tag.name === 'base') this.#base = baseUrl(valueOf(tag, 'href')) ?? this.#base;
+    const name = writtenName(tag.name, isForeign);
+    if (!name) return;
+    const hides = rawValue(tag, 'hidden') !== undefined || HIDDEN.test(rawValue(tag, 'style') ?? '');
     if (this.#hidden?.name === name) this.#hidden.depth++;
     else if (hides && CONTAINER.test(name)) this.#hidden ??= { name, depth: 1 };
-    const isPixel = ['width', 'height'].some((size) => /^[01](?:px)?$/.test(rawValue(tag, size) ?? ''));
-    this.#imagesCount = name === 'img' && !hides && !isPixel && !this.#hidden;
 
-    this.html += `<${name}`;
-    for (const attribute of tag.attributes) if (this.html.length <= room) this.#attribute(name, attribute, room);
-    this.html += tag.selfClosing ? '/>' : '>';
+    if (name === 'img') this.#image(tag, !hides && !this.#hidden);
+    else this.#startTag(fitted(name === tag.name ? tag : { ...tag, name }));
+    this.html += this.#enclosure?.slotFor(tag) ?? '';
   }
 
-  #close(name: string): void {
+  #close(sent: string, isForeign: boolean): void {
+    const name = writtenName(sent, isForeign);
+    if (!name) return;
     if (this.#hidden?.name === name && --this.#hidden.depth === 0) this.#hidden = undefined;
-    if (NAME.test(name) && !DROPPED_TAG.test(name)) this.html += `</${name}>`;
+    this.html += `</${name}>`;
   }
 
-  #attribute(tag: string, { name, raw }: Attribute, room: number): void {
+  /** A browser draws an icon for an image that it cannot load, so the image's description is written in its place. */
+  #image(sent: Tag, isInView: boolean): void {
+    const before = this.html;
+    const linksBefore = this.links.length;
+    const tag = fitted(sent);
+    const source = this.#startTag(tag);
+    if (source === 'nowhere') {
+      this.html = before;
+      this.links.length = linksBefore;
+      this.#startTag(absentImage(tag));
+      this.html += `${escapeHtml(valueOf(tag, 'alt'))}</${ABSENT_IMAGE}>`;
+    } else if (source && isInView && !this.showsAnything) {
+      const { width, height } = sizesOf(sent);
+      const isPixel = width <= 1 || height <= 1;
+      // An image on the web that states no size may well be a pixel that counts readers.
+      this.showsAnything = !isPixel && (source === 'message' || width > 1 || height > 1);
+    }
+  }
+
+  /** Tells where the image in the tag's `src` or `srcset` is loaded from. */
+  #startTag(tag: Tag): Source {
+    let source: Source;
+    this.html += `<${tag.name}`;
+    for (const attribute of tag.attributes) {
+      if (this.html.length > this.#room) break;
+      const found = this.#attribute(tag.name, attribute);
+      if (attribute.name.startsWith('src')) source = eitherSource(source, found);
+    }
+    this.html += tag.selfClosing ? '/>' : '>';
+    return source;
+  }
+
+  #attribute(tag: string, { name, raw }: Attribute): Source {
     const value = decodeHTMLAttribute(raw);
     const findUrls = urlFinder(tag, name);
-    const isHref = name === 'href' || name === 'xlink:href';
     if (findUrls) {
       this.html += ` ${name}="`;
-      this.#withImages(value, findUrls(value), false, room);
+      const source = this.#withImages(value, findUrls(value), false);
       this.html += '"';
-    } else if (isHref && (tag === 'a' || tag === 'area' || value.startsWith('#'))) {
+      return source;
+    }
+    const isHref = name === 'href' || name === 'xlink:href';
+    if (isHref && (tag === 'a' || tag === 'area' || value.startsWith('#'))) {
       this.html += linkAttributes(value, this.#base);
     } else if (NAME.test(name) && !DROPPED_ATTRIBUTE.test(name)) {
       this.html += ` ${name}="${escapeHtml(value)}"`;
     }
+    return undefined;
   }
 
-  #text(raw: string, after: Tag | undefined): void {
-    if (NOT_SHOWN.has(after?.name ?? '')) return;
+  #text(raw: string): void {
     this.showsAnything ||= !this.#hidden && hasWords(decodeHTML(raw));
     this.html += raw.replaceAll('<', '&lt;');
   }
 
-  #sheet(raw: string, tag: Tag, room: number): void {
-    // Inside of SVG, a browser finds tags and entities in a style sheet.
-    const css = raw
-      .replaceAll('<!--', ' ')
-      .replace(/<(?![ =\d])|&(?=[#\w])/g, (sign) => (sign === '<' ? '\\3c ' : '\\26 '));
-    const media = rawValue(tag, 'media');
-    this.#imagesCount = false;
-    this.html += `<style${media ? ` media="${escapeHtml(decodeHTMLAttribute(media))}"` : ''}>`;
-    this.#withImages(css, cssUrls(css), true, room);
+  /** Every change to the sheet comes before the search for URLs, so that what is searched is what a browser gets. */
+  #sheet(sent: string, media: string): void {
+    const css = withoutMarkup(fittedSheet((this.#enclosure?.sheet(sent) ?? sent).replaceAll('<!--', ' ')));
+    this.html += `<style${media ? ` media="${escapeHtml(media)}"` : ''}>`;
+    this.#withImages(css, cssUrls(css), true);
     this.html += '</style>';
   }
 
-  #withImages(value: string, spans: UrlSpan[], inSheet: boolean, room: number): void {
+  #withImages(value: string, spans: UrlSpan[], inSheet: boolean): Source {
     const escape = inSheet ? String : escapeHtml;
+    let source: Source;
     let position = 0;
     for (const { url, start, end } of spans) {
-      if (this.html.length > room) return;
+      if (this.html.length > this.#room) return source;
       this.html += escape(value.slice(position, start));
       position = end;
-      const part = this.#names.find(url, this.#base);
-      const isData = /^data:/i.test(url);
-      if (part) this.links.push({ part, start: this.html.length, end: this.html.length + NO_IMAGE.length, inSheet });
-      this.showsAnything ||= this.#imagesCount && (part !== undefined || isData);
-      const loaded = part ? undefined : isData ? url.replace(/[\t\r\n]/g, '') : this.#remoteUrl(url);
-      this.html += loaded ? safeUrl(loaded, inSheet) : NO_IMAGE;
+      source = eitherSource(source, this.#url(url, inSheet));
     }
     this.html += escape(value.slice(position));
+    return source;
+  }
+
+  #url(sent: string, inSheet: boolean): Source {
+    const part = this.#names.find(sent, this.#base);
+    if (part) {
+      this.links.push({ part, start: this.html.length, end: this.html.length + NO_IMAGE.length, inSheet });
+      this.html += NO_IMAGE;
+      return 'message';
+    }
+    const isData = /^data:/i.test(sent);
+    const loaded = isData ? sent.replace(/[\t\r\n]/g, '') : this.#remoteUrl(sent);
+    const safe = loaded ? safeUrl(loaded, inSheet) : NO_IMAGE;
+    // The URL's escapes have been undone, so it may have an entity again.
+    this.html += inSheet ? withoutMarkup(safe) : safe;
+    return loaded ? (isData ? 'message' : 'web') : 'nowhere';
   }
 
   #remoteUrl(written: string): string | undefined {
     const url = webUrl(written, this.#base);
-    this.hasRemoteImages ||= url !== undefined;
-    return url && this.#remote(url);
+    if (!url) return undefined;
+    const given = this.#remote(url);
+    if (this.remoteImages !== 'loaded') this.remoteImages = given ? 'loaded' : 'blocked';
+    return given;
   }
+}
+
+/** Where an image is loaded from. It is undefined where no URL is given. */
+type Source = 'message' | 'web' | 'nowhere' | undefined;
+
+/** Of two URLs for one image, the first that loads counts. */
+function eitherSource(first: Source, second: Source): Source {
+  return first === 'message' || first === 'web' ? first : (second ?? first);
+}
+
+/** The name under which an element is written. It is empty if the element's tags are dropped. */
+function writtenName(name: string, isForeign: boolean): string {
+  // Both hide their content in SVG. But `<title>` would hide the rest of the page if a browser took it for HTML's.
+  if (name === 'title' && isForeign) return 'desc';
+  if (name === 'xmp' || name === 'plaintext') return isForeign ? '' : 'pre';
+  if (name === 'textarea' && isForeign) return '';
+  return NAME.test(name) && !DROPPED_TAG.test(name) ? name : '';
+}
+
+/** Inside of SVG, a browser finds tags and entities in a style sheet. These escapes mean the same there and in HTML. */
+function withoutMarkup(css: string): string {
+  return css.replace(/<(?![ =\d])|&(?=[#\w])/g, (sign) => (sign === '<' ? '\\3c ' : '\\26 '));
 }

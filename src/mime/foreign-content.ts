@@ -1,0 +1,70 @@
+import { namesIn, rawValue, type Tag } from './tag.js';
+
+/** The start tags that end SVG and MathML. */
+const BREAKS_OUT =
+  namesIn(`b big blockquote body br center code dd div dl dt em embed h1 h2 h3 h4 h5 h6 head hr i img li
+  listing menu meta nobr ol p pre ruby s small span strong strike sub sup table tt u ul var`);
+/** More elements whose end tags do so, since they are likely to be open around it. */
+const SURROUNDS = namesIn('a button caption font section tbody td template th tr');
+const HOLDS_HTML = { svg: namesIn('foreignobject desc title'), math: namesIn('mi mo mn ms mtext') };
+const MAX_DEPTH = 64;
+
+interface Element {
+  tag: Tag;
+  language: 'svg' | 'math';
+  holdsHtml: boolean;
+}
+
+/**
+ * The open elements of SVG and MathML (HTML section 13.2.6.5). In them, `<style>` and `<title>` may hold tags or close
+ * themselves, and CDATA is text.
+ */
+export class ForeignContent {
+  readonly #open: Element[] = [];
+  readonly #onImpliedEnd: (name: string) => void;
+
+  /** `onImpliedEnd` is told of each element that a tag of HTML ends. */
+  constructor(onImpliedEnd: (name: string) => void) {
+    this.#onImpliedEnd = onImpliedEnd;
+  }
+
+  /** The innermost open element. */
+  get current(): Tag | undefined {
+    return this.#open.at(-1)?.tag;
+  }
+
+  /** Whether a start tag here would be one of SVG or MathML. */
+  get isInside(): boolean {
+    return this.#open.at(-1)?.holdsHtml === false;
+  }
+
+  /** Takes a start tag, and tells whether it is foreign. */
+  open(tag: Tag): boolean {
+    const { name } = tag;
+    if (this.#open.length === 0 && name !== 'svg' && name !== 'math') return false;
+    if (this.isInside && (BREAKS_OUT.has(name) || isStyledFont(tag))) this.#breakOut();
+    const language = this.isInside ? this.#open.at(-1)?.language : name;
+    if (language !== 'svg' && language !== 'math') return false;
+    const isHtmlNote = name === 'annotation-xml' && /html/i.test(rawValue(tag, 'encoding') ?? '');
+    if (!tag.selfClosing && this.#open.length < MAX_DEPTH)
+      this.#open.push({ tag, language, holdsHtml: isHtmlNote || HOLDS_HTML[language].has(name) });
+    return true;
+  }
+
+  /** Takes an end tag, and tells whether it has ended a foreign element. */
+  close(name: string): boolean {
+    if (this.#open.length === 0) return false;
+    const index = this.#open.findLastIndex(({ tag }) => tag.name === name);
+    if (index >= 0) this.#open.length = index;
+    else if ((BREAKS_OUT.has(name) && name !== 'body') || SURROUNDS.has(name)) this.#breakOut();
+    return index >= 0;
+  }
+
+  #breakOut(): void {
+    while (this.isInside) this.#onImpliedEnd(this.#open.pop()?.tag.name ?? '');
+  }
+}
+
+function isStyledFont({ name, attributes }: Tag): boolean {
+  return name === 'font' && attributes.some((attribute) => /^(?:color|face|size)$/.test(attribute.name));
+}

@@ -3,6 +3,8 @@ import type { Wish } from '../pool/hearing.js';
 import type { Sight } from '../session/listener.js';
 import { rest } from './persist.js';
 
+/** The most milliseconds between two looks, whatever the server pushes. */
+export const DEFAULT_INTERVAL = 60_000;
 /** The least time from one look to the next that a server's pushes can cause. */
 const LEAST_GAP = 20;
 
@@ -12,16 +14,21 @@ export class Subscriptions {
 
   /**
    * Waits until the server hints that a mailbox is no longer as in `sights`, and at most until `dueAt`, by
-   * `performance.now()`. `target` is that of the look that has just ended.
+   * `performance.now()`. `target` is that of the look that has just ended. Says whether there was a hint.
    */
   async waitForChange(
     target: Target,
     sights: Iterable<[mailbox: string, Sight]>,
     dueAt: number,
     signal: AbortSignal,
-  ): Promise<void> {
+  ): Promise<boolean> {
     const { since, settings } = target;
-    await rest(dueAt - performance.now(), signal, (wake) => {
+    let wasWoken = false;
+    await rest(dueAt - performance.now(), signal, (end) => {
+      const wake = (): void => {
+        wasWoken = true;
+        end();
+      };
       const withdrawals = Array.from(sights, ([mailbox, sight]) => {
         const fields = { mailbox, since, sight, wake, logger: settings.logger };
         const subscription = Object.assign(this.#byMailbox.get(mailbox) ?? {}, fields);
@@ -32,5 +39,6 @@ export class Subscriptions {
     });
     const early = Math.min(since + LEAST_GAP, dueAt > since ? dueAt : Infinity) - performance.now();
     if (early > 0) await rest(early, signal);
+    return wasWoken;
   }
 }

@@ -9,7 +9,7 @@ import { attempt, onAbort } from '../waiting.js';
 import { eventsOf, type MailboxEvent } from './events.js';
 import { look } from './look.js';
 import { persist, watchRule } from './persist.js';
-import { Subscriptions } from './subscriptions.js';
+import { DEFAULT_INTERVAL, Subscriptions } from './subscriptions.js';
 import { type News, Tracker } from './tracker.js';
 
 export type { WatchEvent } from './events.js';
@@ -70,7 +70,7 @@ class Watch {
 
   constructor(
     target: Target,
-    { after = 'now', interval = 60_000, onError }: WatchOptions = {},
+    { after = 'now', interval = DEFAULT_INTERVAL, onError }: WatchOptions = {},
     private readonly signal: AbortSignal,
   ) {
     if (!isKind(target, 'mailbox')) wrongKind('watchImapUrl', 'a mailbox or search URL');

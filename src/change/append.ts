@@ -6,17 +6,18 @@ import { readWindow } from '../download/checked-range.js';
 import { tooLarge } from '../download/chunks.js';
 import { Message } from '../download/message.js';
 import { resolve } from '../download/resolve.js';
-import { invalidOption } from '../errors.js';
+import { ImapUrlError, invalidOption } from '../errors.js';
 import { MAX_NUMBER, MIB } from '../limits.js';
 import { hasUnusualOptions, type Piece } from '../plan/change.js';
 import { WHOLE } from '../plan/fetch.js';
 import { serialize } from '../url/serialize.js';
 import type { ImapMailboxUrl, ImapMessageUrl, ImapUrlInput } from '../url/types.js';
 import { type Append, NotJoined, runAppends } from './append-batch.js';
-import { START_BYTES } from './arrivals.js';
+import { START_BYTES } from './likeness.js';
 import { runChange, type Stored } from './attempt.js';
 import { bytesOf, type Content, heldContent, streamContent, withCrlf } from './content.js';
 import { type AppendOptions, flagList, isArrivalTime, type MessageInput } from './options.js';
+import { type Destinations, inOrderOfCalls } from './turns.js';
 import { isSameAccount, otherTarget, plainMailbox, storedUrl } from './urls.js';
 
 type Part = Buffer | Target<ImapMessageUrl>;
@@ -24,7 +25,11 @@ type Part = Buffer | Target<ImapMessageUrl>;
 /** What the appends that share a flight come to. */
 const GROUP = { messages: 250.5, bytes: 8 * MIB };
 
+/** Servers bound a command's length, so more pieces than `inCommand` are fetched and joined here. */
+const URL_PIECES = { inCommand: 100, most: 10_000 };
+
 export async function append(
+  destinations: Destinations,
   open: () => Target,
   message: MessageInput,
   options?: AppendOptions,
@@ -40,14 +45,13 @@ export async function append(
     if (size !== undefined && wholeNumber('size', size, 1) > MAX_NUMBER) invalidOption('size', 'must be under 4 GiB');
     const checked = flagList('flags', flags);
     const details = { flags: checked, requiredFlags: checked, date };
-    const store = async (content: Content): Promise<string | undefined> =>
-      storedUrl(target, await storeIn(target, { ...details, ...content }));
-    if (Array.isArray(message))
-      return await join(
-        target,
-        message.map((part) => partOf(target, part)),
-        store,
-      );
+    const store = (content: Content): Promise<string | undefined> =>
+      destinations.using(target.url, async (destination) => {
+        const turn = inOrderOfCalls(destination, target);
+        if (turn) await turn;
+        return storedUrl(target, await storeIn(target, { ...details, ...content, destination }));
+      });
+    if (Array.isArray(message)) return await join(target, partsOf(target, message), store);
     return await store(isStream ? await streamContent(message, size, target.settings) : heldContent(bytesOf(message)));
   } finally {
     readable?.destroy();
@@ -69,9 +73,29 @@ export function storeIn(target: Target<ImapMailboxUrl>, item: Append): Promise<S
   }));
 }
 
-function partOf(target: Target, part: unknown): Part {
-  if (typeof part !== 'object' || part === null || !('url' in part)) return withCrlf(bytesOf(part));
-  const source = otherTarget(target, part.url as ImapUrlInput);
+/** Text and bytes that follow each other become one part. */
+function partsOf(target: Target, pieces: readonly unknown[]): Part[] {
+  const isUrl = (piece: unknown): piece is { url: ImapUrlInput } =>
+    typeof piece === 'object' && piece !== null && 'url' in piece;
+  if (pieces.filter(isUrl).length > URL_PIECES.most) {
+    throw new ImapUrlError('TOO_LARGE', `The message is past the limit of ${URL_PIECES.most} pieces that are URLs.`);
+  }
+  const { maxBytes } = target.settings;
+  const runs: (Buffer[] | Part)[] = [];
+  let length = 0;
+  for (const piece of pieces) {
+    const part = isUrl(piece) ? sourceOf(target, piece.url) : bytesOf(piece);
+    const last = runs.at(-1);
+    if (!Buffer.isBuffer(part)) runs.push(part);
+    else if ((length += part.length) > maxBytes) throw tooLarge(maxBytes);
+    else if (Array.isArray(last)) last.push(part);
+    else runs.push([part]);
+  }
+  return runs.map((run) => (Array.isArray(run) ? withCrlf(Buffer.concat(run)) : run));
+}
+
+function sourceOf(target: Target, url: ImapUrlInput): Part {
+  const source = otherTarget(target, url);
   if (!isKind(source, 'message')) wrongKind('appendImapUrl', "only a message's or a part's URL as a piece");
   source.settings = { ...source.settings, decode: false };
   return source;
@@ -87,9 +111,8 @@ async function join<Result>(
   const isNear = (part: Part): boolean =>
     Buffer.isBuffer(part) ||
     (isSameAccount(part.url, target.url) && !isSigned(part) && !/FIELDS/i.test(part.url.section ?? ''));
-  const held = parts.filter((part) => Buffer.isBuffer(part));
-  if (held.reduce((sum, { length }) => sum + length, 0) > maxBytes) throw tooLarge(maxBytes);
-  if (held.length < parts.length && parts.every(isNear) && (await target.offers('CATENATE'))) {
+  const urls = parts.filter((part) => !Buffer.isBuffer(part)).length;
+  if (urls > 0 && urls <= URL_PIECES.inCommand && parts.every(isNear) && (await target.offers('CATENATE'))) {
     const pieces = await Promise.all(parts.filter((part) => !Buffer.isBuffer(part) || part.length > 0).map(pieceOf));
     const head = Buffer.isBuffer(pieces[0]) ? pieces[0].subarray(0, START_BYTES) : undefined;
     // Only its own header tells such a message from others.

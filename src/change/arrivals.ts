@@ -1,85 +1,152 @@
-/** Finding out whether a message has arrived in a mailbox, where the server has not said. */
+/** Finding out whether messages have arrived in a mailbox, whatever the server has answered. */
 
-import { KIB } from '../limits.js';
-import { readInternalDate, readSize } from '../mime/summary.js';
-import { sectionItem, simpleItem } from '../plan/fetch.js';
-import { FetchReply, type Row } from '../session/fetch.js';
+import { hasCode } from '../errors.js';
+import type { Step } from '../plan/step.js';
+import { FetchReply } from '../session/fetch.js';
 import { MailboxSession } from '../session/mailbox-session.js';
 import { search } from '../session/search.js';
 import type { Session } from '../session/session.js';
-import { Bytes } from '../wire/bytes.js';
+import type { Status } from '../wire/lines.js';
 import type { Stored } from './attempt.js';
-import type { Mark } from './destination.js';
+import { type Destination, type Mark, MAX_ARRIVALS } from './destination.js';
+import {
+  hasAddedFields,
+  hasSameBytes,
+  type Likeness,
+  LIKENESS_ITEMS,
+  likenessOf,
+  messageIdOf,
+  readStarts,
+} from './likeness.js';
 
-/** What a message is known by: its size and its start, or where it can no longer be read, its size and its date. */
-export interface Likeness {
-  size?: number;
-  date?: number;
-  /** Its first bytes, at most `START_BYTES`. */
-  start?: Buffer;
+/** One message of an APPEND, a COPY or a MOVE that has gone out. */
+export interface Delivery {
+  step: Step;
+  destination: Destination;
+  /** The destination before the command. */
+  mark: Mark;
+  likeness: Likeness;
+  /** Whether the original goes, so that a new message in the destination counts only if it is shown to be this one. */
+  isMove: boolean;
+  answer?: Status;
+  /** Whether the answer is OK, and the server has not left this message out of those that it has named. */
+  isAccepted?: boolean;
+  /** The new message, as the server has named it or as it has been found. */
+  stored?: Stored;
+  /** Unset while it cannot be told. */
+  finding?: 'arrived' | 'absent';
 }
 
-export const START_BYTES = 64 * KIB;
-export const LIKENESS_ITEMS = ['RFC822.SIZE', 'INTERNALDATE'].map(simpleItem);
-const START = sectionItem('BODY.PEEK', '', { offset: 0, length: START_BYTES });
-/** Some servers end a message with a line end if it has none. */
-const ADDED_BYTES = 2;
-const MAX_ARRIVALS = 5000;
-const STARTS_AT_ONCE = 200;
-
-export function likenessOf(row: Row | undefined): Likeness {
-  return { size: readSize(row?.get('RFC822.SIZE')), date: readInternalDate(row?.get('INTERNALDATE'))?.getTime() };
+/** Notes the new message that APPENDUID or COPYUID names, which is evidence enough unless we are to remove an original. */
+export function noteNamed(delivery: Delivery, stored: Stored): void {
+  delivery.stored = stored;
+  delivery.destination.claim(stored);
+  if (!removesOriginal(delivery)) delivery.finding = 'arrived';
 }
 
-/** Gives each message's first bytes to `take`. */
-export async function readStarts(
-  mailbox: MailboxSession,
-  uids: readonly number[],
-  take: (uid: number, start: Buffer) => void,
+function removesOriginal({ isMove, step }: Delivery): boolean {
+  return isMove && step.command !== 'UID MOVE';
+}
+
+/**
+ * Gives deliveries their `finding`, as far as their destination shows it. `readOriginals` adds the first bytes to the
+ * likenesses, and is called only if there is something to compare them with.
+ */
+export async function findArrivals(
+  session: Session,
+  deliveries: readonly Delivery[],
+  readOriginals?: (wanted: Delivery[]) => Promise<void>,
 ): Promise<void> {
-  for (let at = 0; at < uids.length; at += STARTS_AT_ONCE) {
-    const some = new Set(uids.slice(at, at + STARTS_AT_ONCE));
-    const contentBytes = some.size * START_BYTES;
-    const { rows } = await mailbox.ask(() => Object.assign(new FetchReply(some, [START]), { contentBytes }));
-    for (const uid of some) {
-      const start = rows.get(uid)?.get(START.key);
-      if (start instanceof Bytes && start.length > 0) take(uid, start.copy(START_BYTES));
+  const open = deliveries.filter(({ finding }) => finding !== 'arrived');
+  for (const mark of new Set(open.map(({ mark }) => mark))) {
+    const own = open.filter((delivery) => delivery.mark === mark);
+    for (const delivery of own) delivery.finding = undefined;
+    try {
+      await lookSince(session, mark, own, readOriginals);
+    } catch (error) {
+      if (!hasCode(error, 'MAILBOX_NOT_FOUND')) throw error;
+      // The server has said so too, and a mailbox that is not there holds nothing.
+      for (const delivery of own) if (delivery.answer?.code === 'TRYCREATE') delivery.finding = 'absent';
     }
   }
 }
 
-/**
- * Looks for messages among those that have arrived since a mark, and gives each arrival to one of them at most. `taken`
- * are the UIDs that are known to be others'. `arrivals` is the number of the rest, if that can be told.
- */
-export async function findArrivals(
+async function lookSince(
   session: Session,
   { mailbox: name, uidValidity, uidNext }: Mark,
-  wanted: readonly Likeness[],
-  taken: ReadonlySet<number | undefined>,
-): Promise<{ found: Map<Likeness, Stored>; arrivals?: number }> {
-  const found = new Map<Likeness, Stored>();
-  if (!uidValidity || !uidNext) return { found };
-  const mailbox = new MailboxSession(session, { mailbox: name, since: performance.now(), uidValidity });
-  const uids = [...(await search(mailbox, undefined, { first: uidNext, last: Infinity }))].filter(
-    (uid) => !taken.has(uid),
-  );
-  if (uids.length === 0 || uids.length > MAX_ARRIVALS) return { found, arrivals: uids.length };
+  deliveries: Delivery[],
+  readOriginals?: (wanted: Delivery[]) => Promise<void>,
+): Promise<void> {
+  if (!uidValidity || !uidNext) {
+    // Of a mailbox that may only be written to, the server's answer is all that can be had.
+    for (const each of deliveries)
+      if (each.stored || (each.isAccepted && !removesOriginal(each))) each.finding = 'arrived';
+    return;
+  }
+  // An mbox file that has never held mail has another UIDVALIDITY every second.
+  const need = { mailbox: name, since: performance.now(), uidValidity: uidNext > 1 ? uidValidity : undefined };
+  const mailbox = new MailboxSession(session, need);
+  // A server that keeps one of each message names the one that it had.
+  const first = deliveries.reduce((least, { stored }) => Math.min(least, stored?.uid ?? least), uidNext);
+  const present = new Set(await search(mailbox, undefined, { first, last: Infinity }));
+  const current = (need.uidValidity ??= mailbox.selection?.uidValidity ?? uidValidity);
+  for (const each of deliveries) {
+    if (each.stored && present.has(each.stored.uid)) each.finding = 'arrived';
+    else each.stored = undefined;
+  }
 
-  const { rows } = await mailbox.ask(() => new FetchReply(new Set(uids), LIKENESS_ITEMS));
-  const give = (uid: number, start?: Buffer): void => {
-    const { size = NaN, date = NaN } = likenessOf(rows.get(uid));
-    const isIt = (each: Likeness): boolean => {
-      const added = size - (each.size ?? size);
-      if (found.has(each) || !(added >= 0 && added <= ADDED_BYTES)) return false;
-      return each.start
-        ? start?.subarray(0, each.start.length).equals(each.start) === true
-        : !added && each.date === date;
-    };
-    const match = wanted.find(isIt);
-    if (match) found.set(match, { uidValidity, uid });
+  const wanted = deliveries.filter(({ finding }) => !finding);
+  const arrivals = [...present].filter((uid) => uid >= uidNext);
+  if (arrivals.length > MAX_ARRIVALS) return;
+  const fresh = arrivals
+    .map((uid) => ({ uidValidity: current, uid }))
+    .filter((stored) => !wanted[0]?.destination.isClaimed(stored));
+  if (wanted.every(({ isAccepted, isMove }) => isAccepted && !isMove) && fresh.length >= wanted.length) {
+    for (const each of wanted) each.finding = 'arrived';
+  } else if (fresh.length === 0) {
+    for (const each of wanted) each.finding = 'absent';
+  } else {
+    await readOriginals?.(wanted);
+    await compare(mailbox, fresh, wanted);
+  }
+}
+
+/** Gives each new message to one delivery at most. A delivery is absent only if none of the rest could be its message. */
+async function compare(mailbox: MailboxSession, fresh: Stored[], wanted: Delivery[]): Promise<void> {
+  const byUid = new Map(fresh.map((stored) => [stored.uid, stored]));
+  const { rows } = await mailbox.ask(() => new FetchReply(new Set(byUid.keys()), LIKENESS_ITEMS));
+  const ids = new Map(wanted.map((each) => [each, messageIdOf(each.likeness)]));
+  const uncertain = new Set<Delivery>();
+
+  const take = (uid: number, start?: Buffer): void => {
+    const found = { ...likenessOf(rows.get(uid)), start };
+    const left = wanted.filter(({ finding }) => !finding);
+    const byBytes =
+      left.find(({ likeness }) => hasSameBytes(found, likeness)) ??
+      left.find(({ likeness }) => hasAddedFields(found, likeness));
+    const match = byBytes ?? left.find((each) => isLikeOriginal(found, each));
+    if (!match) return left.forEach((each) => isRuledOut(found, each, ids.get(each)) || uncertain.add(each));
+    match.finding = 'arrived';
+    match.destination.claim(byUid.get(uid) as Stored);
+    // Without its bytes, it gets a URL only if no other message could be taken for it.
+    const isOnlyOne =
+      fresh.length <= wanted.length && wanted.filter((each) => isLikeOriginal(found, each)).length === 1;
+    if (byBytes || isOnlyOne) match.stored = byUid.get(uid);
   };
-  if (wanted.some(({ start }) => start)) await readStarts(mailbox, uids, give);
-  else for (const uid of uids) give(uid);
-  return { found, arrivals: uids.length };
+  if (wanted.some(({ likeness }) => likeness.start)) await readStarts(mailbox, [...byUid.keys()], take);
+  else for (const uid of byUid.keys()) take(uid);
+  for (const each of wanted) if (!uncertain.has(each)) each.finding ??= 'absent';
+}
+
+/** For a moved message, which can no longer be read. Exchange only estimates sizes, so an OK makes up for one that differs. */
+function isLikeOriginal(found: Likeness, { step, likeness, isAccepted }: Delivery): boolean {
+  if (step.command !== 'UID MOVE' || likeness.start || likeness.date === undefined) return false;
+  return found.date === likeness.date && (found.size === likeness.size || isAccepted === true);
+}
+
+/** A copy keeps its bytes and its date. What is appended may be written anew, and then keeps only its Message-ID. */
+function isRuledOut(found: Likeness, { step, likeness }: Delivery, messageId: string | undefined): boolean {
+  if (step.command === 'APPEND') return messageId !== undefined && found.start?.includes(messageId, 'latin1') === false;
+  if (found.start && likeness.start) return true;
+  return found.date !== undefined && likeness.date !== undefined && found.date !== likeness.date;
 }

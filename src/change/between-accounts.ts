@@ -15,12 +15,14 @@ import type { Session } from '../session/session.js';
 import type { ImapMailboxUrl } from '../url/types.js';
 import { storeIn } from './append.js';
 import type { Append } from './append-batch.js';
-import { type Likeness, LIKENESS_ITEMS, likenessOf } from './arrivals.js';
 import { type ChangeJob, runChange, type Stored, unknown } from './attempt.js';
 import { heldContent } from './content.js';
 import { deleteMessage } from './delete.js';
+import type { Destination } from './destination.js';
+import { type Likeness, LIKENESS_ITEMS, likenessOf } from './likeness.js';
 import { isArrivalTime, isFlag } from './options.js';
-import { leave, type MessageChange, messageWork, Source, uidOf } from './source.js';
+import { flagsIn, leave, type MessageChange, messageWork, Source, uidOf } from './source.js';
+import { isStandIn } from './stand-in.js';
 import { inBoth } from './transfer-batch.js';
 import type { Allowance } from './turns.js';
 import type { MessageTarget } from './urls.js';
@@ -32,6 +34,7 @@ interface Inspection extends MessageChange {
 export async function transferBetween(
   from: MessageTarget,
   to: Target<ImapMailboxUrl>,
+  destination: Destination,
   isMove: boolean,
   allowance: Allowance,
 ): Promise<Stored | undefined> {
@@ -41,14 +44,14 @@ export async function transferBetween(
   const { flags, size = 0, date = NaN } = await runChange<Likeness & { flags: string[] }>(from, inspection, work);
   const details = { flags: flags.filter(isFlag), requiredFlags: [], date: [new Date(date)].find(isArrivalTime) };
   const { stored, mark } = await allowance.within(size, from.settings.signal, async () => {
-    const item: Append = { ...details, ...heldContent(await exactBytes(from, size)) };
+    const item: Append = { ...details, destination, isMove, ...heldContent(await exactBytes(from, size)) };
     const stored = await storeCopy(to, item).catch((error: unknown) => {
       if (!isMove || !hasCode(error, 'OUTCOME_UNKNOWN')) throw error;
-      const [source, destination] = [from, to].map(({ url }) => JSON.stringify(url.mailbox));
-      const doubt = `The message is still in ${source}, and may be in both mailboxes, since ${destination} may have stored it`;
+      const [here, there] = [from, to].map(({ url }) => JSON.stringify(url.mailbox));
+      const doubt = `The message is still in ${here}, and may be in both mailboxes, since ${there} may have stored it`;
       throw unknown(doubt, error.cause instanceof ImapUrlError ? error.cause : undefined);
     });
-    return { stored, mark: item.mark };
+    return { stored, mark: item.delivery?.mark };
   });
   // Under another name for the same account, a server that keeps one of each message names the original.
   const isItself = stored?.uid === uid && stored.uidValidity === uidValidity && uid < (mark?.uidNext ?? Infinity);
@@ -79,7 +82,7 @@ async function inspect(session: Session, group: readonly ChangeJob<Inspection>[]
   for (const job of shown) {
     const denial = job.work.item.isMove && source.removalDenial();
     if (denial) job.reject(denial);
-    else job.resolve({ ...likenessOf(source.rows.get(uidOf(job))), flags: source.flagsOf(job) });
+    else job.resolve({ ...likenessOf(source.rows.get(uidOf(job))), flags: flagsIn(source.rows, job) ?? [] });
   }
 }
 
@@ -89,6 +92,12 @@ async function exactBytes(target: MessageTarget, size: number): Promise<Buffer> 
   const read = async (from: Message, decode: boolean): Promise<Buffer> =>
     collect((await messageContent(from, decode)).read(WHOLE, Infinity), target.settings.maxBytes);
   const bytes = await read(message, false);
+  if (isStandIn(bytes)) {
+    throw new ImapUrlError(
+      'SERVER_REFUSED',
+      'The server gives a notice in place of the message, which it cannot convert; move it within its account.',
+    );
+  }
   // Some servers only estimate a size, so the last byte has to tell whether this is all.
   if (bytes.length < size && !(bytes.length > 0 && (await isLastByte(message, 'BODY.PEEK', bytes.length - 1)))) {
     throw new ImapUrlError('PROTOCOL_ERROR', `The server gave only ${bytes.length} of the message's ${size} bytes.`);

@@ -6,7 +6,7 @@ import { ImapUrlError } from '../errors.js';
 import { MIB } from '../limits.js';
 import { waitFor } from '../waiting.js';
 import type { Append } from './append-batch.js';
-import { START_BYTES } from './arrivals.js';
+import { START_BYTES } from './likeness.js';
 
 export type Content = Pick<Append, 'pieces' | 'likeness' | 'upload'>;
 type Stream = AsyncIterable<Uint8Array | string>;

@@ -13,6 +13,9 @@ import type { Status } from '../wire/lines.js';
 import { numberOf } from '../wire/tokens.js';
 import type { Stored } from './attempt.js';
 
+/** The most new messages in a mailbox among which a change's own is looked for. */
+export const MAX_ARRIVALS = 5000;
+
 /** A mailbox before a change. All that the change puts there gets a UID of at least `uidNext`. */
 export interface Mark {
   mailbox: string;
@@ -20,8 +23,32 @@ export interface Mark {
   uidNext?: number;
 }
 
-export function askStatus(session: Session, mailbox: string): Command & { reader: StatusReply } {
-  return { step: planStatus(session.state, mailbox, '(UIDVALIDITY UIDNEXT)'), reader: new StatusReply() };
+/** What the calls that are putting mail in one mailbox share, for as long as any of them is under way. */
+export class Destination {
+  calls = 0;
+  /** Settles once the latest append has its credentials, if any has had to wait for them. */
+  lastLogin?: Promise<unknown>;
+  /** The new messages that are known to be some call's, oldest first. No other call may take one for its own. */
+  readonly #claimed = new Set<string>();
+  /** Reading a Set from its front again would step over all that has left it. */
+  readonly #oldest = this.#claimed.values();
+
+  claim({ uidValidity, uid }: Stored): void {
+    if (this.#claimed.add(`${uidValidity}/${uid}`).size > MAX_ARRIVALS)
+      this.#claimed.delete(this.#oldest.next().value as string);
+  }
+
+  isClaimed({ uidValidity, uid }: Stored): boolean {
+    return this.#claimed.has(`${uidValidity}/${uid}`);
+  }
+}
+
+export function askStatus(
+  session: Session,
+  mailbox: string,
+  items = '(UIDVALIDITY UIDNEXT)',
+): Command & { reader: StatusReply } {
+  return { step: planStatus(session.state, mailbox, items), reader: new StatusReply() };
 }
 
 /** Whether a mailbox is there, after its STATUS. One that may only be written to gives none, and a list has to tell. */

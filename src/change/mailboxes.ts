@@ -2,30 +2,55 @@
 
 import { wrongKind } from '../call/open.js';
 import type { Target } from '../call/target.js';
-import { ImapUrlError, invalidOption } from '../errors.js';
-import { planOnMailbox, planSubscriptions } from '../plan/change.js';
-import type { Selection } from '../plan/state.js';
-import type { Step } from '../plan/step.js';
+import { hasCode, ImapUrlError, invalidOption } from '../errors.js';
+import { planMailboxChange, planOnMailbox, planSubscriptions, type Write } from '../plan/change.js';
+import { planListOne } from '../plan/mailbox.js';
 import { ListReply, listMailboxes, type Mailbox } from '../session/list.js';
 import { MailboxSession } from '../session/mailbox-session.js';
-import type { Session } from '../session/session.js';
+import type { Command, Session } from '../session/session.js';
 import type { ImapMailboxUrl, ImapUrlInput } from '../url/types.js';
-import { type Progress, runChange, unknown } from './attempt.js';
+import type { Status } from '../wire/lines.js';
+import {
+  type ChangeJob,
+  failUnchanged,
+  failUnknown,
+  isInDoubt,
+  noteUnchanged,
+  runChange,
+  sendWrites,
+} from './attempt.js';
 import { askStatus, isThere, refused } from './destination.js';
 import type { DeleteMailboxOptions } from './options.js';
 import { isSameAccount, otherTarget, plainMailbox } from './urls.js';
 
+interface Contents {
+  uidValidity?: number;
+  messages?: number;
+}
+
+interface MailboxChange {
+  /** What the mailbox held before the command. Absent for a name that is only the parent of others (`\Noselect`). */
+  before?: Contents;
+  /** The names under it before the command. */
+  children: string[];
+  answer?: Status;
+}
+
+type MailboxJob = ChangeJob<MailboxChange>;
+
 export function createMailbox(given: Target): Promise<void> {
-  return change(plainMailbox('createImapMailbox', given), async (session, name, progress) => {
-    progress.doubt = `${JSON.stringify(name)} may or may not have been created`;
-    const status = await session.run(planOnMailbox(session.state, 'CREATE', name));
-    const isMade = await exists(session, name);
-    progress.doubt = undefined;
-    if (!isMade) throw session.refusal(status, 'SERVER_REFUSED', `The server did not create ${JSON.stringify(name)}.`);
-    const subscribed = await session.run(planOnMailbox(session.state, 'SUBSCRIBE', name));
+  return change(plainMailbox('createImapMailbox', given), async (session, name, job) => {
+    const quoted = JSON.stringify(name);
+    const create = planMailboxChange(session.state, 'CREATE', name);
+    const [status] = await sendWrites(session, [job], `${quoted} may or may not have been created`, [create]);
+    const isMade = await contentsOf(session, name);
+    // With or without the new mailbox, all mail is as it was, and the call is safe to make again.
+    noteUnchanged(job);
+    if (!isMade) throw session.refusal(status as Status, 'SERVER_REFUSED', `The server did not create ${quoted}.`);
+    const subscribed = (await session.send(subscribing(session, name))).at(-1) as Status;
     // Some servers refuse a second subscription.
     if (subscribed.result === 'OK' || (await subscriptions(session)).some((each) => each.name === name)) return;
-    throw refused(session, subscribed, `${JSON.stringify(name)} exists, but could not be subscribed to.`);
+    throw refused(session, subscribed, `${quoted} exists, but could not be subscribed to.`);
   });
 }
 
@@ -38,20 +63,26 @@ export function renameMailbox(given: Target, destination: ImapUrlInput): Promise
   };
   checkAccount();
   let subscribed: Mailbox[] = [];
-  return change(target, async (session, name, progress) => {
-    if (!progress.doubt) {
+  return change(target, async (session, name, job) => {
+    const { item } = job.work;
+    if (!isInDoubt(job)) {
       checkAccount();
       subscribed = await subscriptions(session);
-      await open(session, target);
+      item.children = await childrenOf(session, name);
+      item.before = await open(session, target).catch((error: unknown) => {
+        if (!hasCode(error, 'MAILBOX_NOT_FOUND') || item.children.length === 0 || target.uidValidity) throw error;
+        return undefined;
+      });
       // One server destroys the mailbox when it refuses this.
-      if (await exists(session, to))
+      if (await contentsOf(session, to))
         throw new ImapUrlError('SERVER_REFUSED', `There is a mailbox ${JSON.stringify(to)} already.`);
       const doubt = `${JSON.stringify(name)} may or may not have been renamed`;
-      await sendOnce(session, planOnMailbox(session.state, 'RENAME', name, to), progress, doubt);
+      await sendOnce(session, job, doubt, planMailboxChange(session.state, 'RENAME', name, to));
     }
-    const isDone = !(await exists(session, name)) && (await exists(session, to));
-    judge(session, progress, isDone, `rename ${JSON.stringify(name)}`);
-    await moveSubscriptions(session, subscribed, name, to);
+    const [old, renamed] = [await contentsOf(session, name), await contentsOf(session, to)];
+    const isDone = item.before ? renamed && isVacated(item, old) : await haveChildrenMoved(session, item, name, to);
+    if (!isDone) return failAsFound(session, job, name, renamed ? undefined : { contents: old }, 'rename');
+    await moveSubscriptions(session, subscribed, name, to, old !== undefined);
   });
 }
 
@@ -59,20 +90,22 @@ export function deleteMailbox(given: Target, options?: DeleteMailboxOptions): Pr
   const target = notInbox('deleteImapMailbox', given);
   const { withMessages = false } = options ?? {};
   if (typeof withMessages !== 'boolean') invalidOption('withMessages', 'must be true or false');
-  return change(target, async (session, name, progress) => {
-    if (!progress.doubt) {
+  return change(target, async (session, name, job) => {
+    const { item } = job.work;
+    if (!isInDoubt(job)) {
       // Some servers delete those with their parent.
-      const hasChildren = !withMessages && (await listMailboxes(session)).some((each) => isUnder(each, name));
-      const { exists: count } = await open(session, target);
-      if (hasChildren || (count > 0 && !withMessages)) {
-        const held = count > 0 ? `${count} message${count > 1 ? 's' : ''}` : 'other mailboxes';
+      item.children = await childrenOf(session, name);
+      const { messages = 0 } = (item.before = await open(session, target));
+      if (!withMessages && messages + item.children.length > 0) {
+        const held = messages > 0 ? `${messages} message${messages > 1 ? 's' : ''}` : 'other mailboxes';
         invalidOption('withMessages', `must be true to delete ${JSON.stringify(name)}, which holds ${held}`);
       }
       const doubt = `${JSON.stringify(name)} may or may not have been deleted`;
-      await sendOnce(session, planOnMailbox(session.state, 'DELETE', name), progress, doubt);
+      await sendOnce(session, job, doubt, planMailboxChange(session.state, 'DELETE', name));
     }
-    judge(session, progress, !(await exists(session, name)), `delete ${JSON.stringify(name)}`);
-    await session.run(planOnMailbox(session.state, 'UNSUBSCRIBE', name));
+    const contents = await contentsOf(session, name);
+    if (!isVacated(item, contents)) return failAsFound(session, job, name, { contents }, 'delete');
+    if (!contents) await session.run(planOnMailbox(session.state, 'UNSUBSCRIBE', name));
   });
 }
 
@@ -84,44 +117,81 @@ function notInbox(call: string, given: Target): Target<ImapMailboxUrl> {
 
 function change(
   target: Target,
-  run: (session: Session, name: string, progress: Progress) => Promise<void>,
+  run: (session: Session, name: string, job: MailboxJob) => Promise<void>,
 ): Promise<void> {
-  const progress: Progress = {};
-  return runChange(target, progress, (name) => ({
+  const item: MailboxChange = { children: [] };
+  return runChange(target, item, (name) => ({
     mailbox: undefined,
     lane: 'mailboxes',
     kind: undefined,
     weight: 1,
-    async run(session, [job]) {
-      await run(session, name, progress);
-      job?.resolve(undefined);
+    async run(session, jobs) {
+      const job = jobs[0] as MailboxJob;
+      await run(session, name, job);
+      job.resolve(undefined);
       // On Dovecot's mdbox, a connection that has renamed or deleted a mailbox may leave later ones out of its lists.
-      if (progress.doubt) session.close('it has renamed or deleted a mailbox');
+      if (isInDoubt(job)) session.close('it has renamed or deleted a mailbox');
     },
   }));
 }
 
-function open(session: Session, { url, uidValidity }: Target<ImapMailboxUrl>): Promise<Selection> {
-  return new MailboxSession(session, { mailbox: url.mailbox, since: performance.now(), uidValidity }).open();
+async function open(session: Session, target: Target<ImapMailboxUrl>): Promise<Contents> {
+  const need = { mailbox: target.url.mailbox, since: performance.now(), uidValidity: target.uidValidity };
+  const { uidValidity, exists } = await new MailboxSession(session, need).open();
+  return { uidValidity, messages: exists };
 }
 
-async function exists(session: Session, name: string): Promise<boolean> {
-  const status = askStatus(session, name);
+/** Undefined if there is no such mailbox. */
+async function contentsOf(session: Session, name: string): Promise<Contents | undefined> {
+  const status = askStatus(session, name, '(UIDVALIDITY MESSAGES)');
   await session.send([...session.leaving(), status]);
-  return isThere(session, name, status.reader);
+  if (!(await isThere(session, name, status.reader))) return undefined;
+  return { uidValidity: status.reader.number('UIDVALIDITY'), messages: status.reader.number('MESSAGES') };
 }
 
-async function sendOnce(session: Session, step: Step, progress: Progress, doubt: string): Promise<void> {
-  progress.doubt = doubt;
-  await session.send([...session.leaving(), { step, reader: { done: (answer) => void (progress.answer = answer) } }]);
+async function childrenOf(session: Session, parent: string): Promise<string[]> {
+  return (await listMailboxes(session)).filter((each) => isUnder(each, parent)).map(({ name }) => name);
 }
 
-function judge(session: Session, progress: Progress, isDone: boolean, what: string): void {
-  const { answer, doubt } = progress;
-  if (isDone) return;
-  if (!answer) throw unknown(`${doubt}. No answer came, and it had not been done yet`);
-  progress.doubt = undefined;
-  throw refused(session, answer, `The server did not ${what}.`);
+async function sendOnce(session: Session, job: MailboxJob, doubt: string, write: Write): Promise<void> {
+  const done = (answer: Status): void => void (job.work.item.answer = answer);
+  await sendWrites(session, [job], doubt, [...session.leaving(), { ...write, reader: { done } }]);
+}
+
+/** Whether the mailbox that had the name is gone from it. A server may put a new one there at once, as for the trash. */
+function isVacated({ before, answer }: MailboxChange, now: Contents | undefined): boolean {
+  if (!now) return true;
+  const isAnother = now.uidValidity !== undefined && now.uidValidity !== before?.uidValidity;
+  // An empty mbox file has another UIDVALIDITY every second, and some servers give a new mailbox the old one's.
+  if (!before?.messages) return isAnother && (answer?.result ?? 'OK') === 'OK';
+  return isAnother || (now.messages === 0 && answer?.result === 'OK');
+}
+
+async function haveChildrenMoved(
+  session: Session,
+  { children }: MailboxChange,
+  from: string,
+  to: string,
+): Promise<boolean> {
+  const names = new Set((await listMailboxes(session)).map(({ name }) => name));
+  return children.every((name) => !names.has(name) && names.has(to + name.slice(from.length)));
+}
+
+/** Ends a job whose change is not there. `found` is what has the mailbox's name now, unless something has changed for sure. */
+async function failAsFound(
+  session: Session,
+  job: MailboxJob,
+  name: string,
+  found: { contents?: Contents } | undefined,
+  verb: string,
+): Promise<void> {
+  const { before, children, answer } = job.work.item;
+  if (!answer) return failUnknown(job, 'No answer came, and it had not been done yet');
+  const refusal = refused(session, answer, `The server did not ${verb} ${JSON.stringify(name)}.`);
+  const hasItsMail = found && (!before || (found.contents?.messages ?? -1) >= (before.messages ?? 0));
+  const left = new Set(hasItsMail && children.length > 0 ? await childrenOf(session, name) : []);
+  if (hasItsMail && children.every((child) => left.has(child))) failUnchanged(job, refusal);
+  else failUnknown(job, 'It is neither done nor as it was', refusal);
 }
 
 function isUnder({ name, delimiter }: Mailbox, parent: string): boolean {
@@ -134,13 +204,29 @@ async function subscriptions(session: Session): Promise<Mailbox[]> {
   return [...reply.mailboxes.values()];
 }
 
-/** Many programs show only subscribed mailboxes, and a rename leaves the subscriptions behind (RFC 3501 section 6.3.6). */
-async function moveSubscriptions(session: Session, subscribed: Mailbox[], from: string, to: string): Promise<void> {
-  const { state } = session;
+/** Dovecot's imapc refuses to subscribe to a new mailbox until a LIST has named it. */
+function subscribing(session: Session, name: string): Command[] {
+  return [
+    { step: planListOne(session.state, name), reader: new ListReply(session) },
+    { step: planOnMailbox(session.state, 'SUBSCRIBE', name) },
+  ];
+}
+
+/**
+ * Many programs show only subscribed mailboxes, and a rename leaves the subscriptions behind (RFC 3501 section 6.3.6).
+ * `isRemade` says that the server has put a new mailbox under the old name, which keeps its subscription.
+ */
+async function moveSubscriptions(
+  session: Session,
+  subscribed: Mailbox[],
+  from: string,
+  to: string,
+  isRemade: boolean,
+): Promise<void> {
   const moved = subscribed.filter((each) => each.name === from || isUnder(each, from));
-  const steps = moved.flatMap(({ name }) => [
-    planOnMailbox(state, 'SUBSCRIBE', to + name.slice(from.length)),
-    planOnMailbox(state, 'UNSUBSCRIBE', name),
+  const commands = moved.flatMap(({ name }) => [
+    ...subscribing(session, to + name.slice(from.length)),
+    ...(isRemade && name === from ? [] : [{ step: planOnMailbox(session.state, 'UNSUBSCRIBE', name) }]),
   ]);
-  if (steps.length > 0) await session.send(steps.map((step) => ({ step })));
+  if (commands.length > 0) await session.send(commands);
 }

@@ -7,19 +7,21 @@ import { append } from './append.js';
 import { runChange, type Stored } from './attempt.js';
 import { transferBetween } from './between-accounts.js';
 import { deleteMessage } from './delete.js';
+import type { Destination } from './destination.js';
 import { type FlagChange, runFlags } from './flag-batch.js';
 import { type AppendOptions, flagList, type FlagOptions, type MessageInput } from './options.js';
 import { messageWork } from './source.js';
 import { runTransfers, type Transfer } from './transfer-batch.js';
-import { Allowance, Order } from './turns.js';
+import { Allowance, Destinations, Order } from './turns.js';
 import { isSameAccount, type MessageTarget, otherTarget, plainMailbox, storedUrl, wholeMessage } from './urls.js';
 
 /** Nobody gets to see it. */
 const APART = new Error('The mailboxes are in different accounts.');
 
-/** One resolver's calls that change a message. */
+/** One resolver's calls that store or change a message. */
 export class MessageChanges {
   readonly #order = new Order();
+  readonly #destinations = new Destinations();
   readonly #allowance = new Allowance();
 
   flag(given: Target, options?: FlagOptions): Promise<string[]> {
@@ -36,7 +38,7 @@ export class MessageChanges {
   }
 
   append(open: () => Target, message: MessageInput, options?: AppendOptions): Promise<string | undefined> {
-    return append(open, message, options);
+    return append(this.#destinations, open, message, options);
   }
 
   delete(given: Target): Promise<void> {
@@ -44,35 +46,36 @@ export class MessageChanges {
     return this.#inTurn(target, () => deleteMessage(target));
   }
 
-  transfer(given: Target, destination: ImapUrlInput, isMove: boolean): Promise<string | undefined> {
+  transfer(given: Target, mailboxUrl: ImapUrlInput, isMove: boolean): Promise<string | undefined> {
     const call = isMove ? 'moveImapUrl' : 'copyImapUrl';
     const from = wholeMessage(call, given);
-    const to = plainMailbox(call, otherTarget(from, destination));
+    const to = plainMailbox(call, otherTarget(from, mailboxUrl));
     const { url } = from;
-    return this.#inTurn(from, async () => {
+    const run = async (destination: Destination): Promise<string | undefined> => {
       if (isMove && isSameAccount(url, to.url) && url.mailbox === to.url.mailbox) {
         await setFlags(from, [], []);
         return storedUrl(to, url);
       }
-      const item: Transfer = { uid: url.uid, isMove, to: to.url };
+      const item: Transfer = { uid: url.uid, isMove, to: to.url, destination };
       const work = messageWork(from, `${call} ${to.url.uidValidity}`, runTransfers, `into ${to.url.mailbox}`);
       try {
         const stored = await runChange<Stored | undefined>(from, item, (mailbox) => {
           // This is asked for each try, since a referral can part the two.
-          if (!item.sent && !isSameAccount(from.url, to.url)) throw APART;
+          if (!item.delivery && !isSameAccount(from.url, to.url)) throw APART;
           return work(mailbox);
         });
         return storedUrl(to, stored);
       } catch (error) {
         if (error !== APART) throw error;
-        return storedUrl(to, await transferBetween(from, to, isMove, this.#allowance));
+        return storedUrl(to, await transferBetween(from, to, destination, isMove, this.#allowance));
       }
-    });
+    };
+    return this.#inTurn(from, () => this.#destinations.using(to.url, run));
   }
 
   #inTurn<Result>({ url, settings }: MessageTarget, change: () => Promise<Result>): Promise<Result> {
     const key = [url.host, url.user, url.mailbox, url.uidValidity, url.uid].join('\0');
-    return this.#order.inTurn(key, settings.signal, change);
+    return this.#order.inTurn(key, settings, change);
   }
 }
 

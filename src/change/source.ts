@@ -8,27 +8,36 @@ import { type FetchItem, simpleItem } from '../plan/fetch.js';
 import { DELETED, hasFlag } from '../plan/flags.js';
 import { offers, type Selection } from '../plan/state.js';
 import type { Change } from '../pool/job.js';
-import { messageNotFound, withheld } from '../session/absence.js';
+import { messageNotFound } from '../session/absence.js';
 import { FetchReply, type Row } from '../session/fetch.js';
 import { MailboxSession } from '../session/mailbox-session.js';
 import { existing } from '../session/search.js';
 import type { Command, Session } from '../session/session.js';
 import type { Status } from '../wire/lines.js';
-import { type ChangeJob, fail, type Progress, unsettled } from './attempt.js';
+import { type ChangeJob, isInDoubt, sendWrites, unsettled, type WriteCommand } from './attempt.js';
 import { refused } from './destination.js';
 
-export interface MessageChange extends Progress {
+export interface MessageChange {
   uid: number;
+  /** The message's flags before the change's first command, if the server has told them. */
+  flagsBefore?: string[];
 }
 
 type AnyJob = ChangeJob<MessageChange>;
 
-export const FLAGS = simpleItem('FLAGS');
+const FLAGS = simpleItem('FLAGS');
 /** A server with a limit on the messages in a command takes a thousand at least (RFC 9738). */
 const WEIGHT = 1 / 1000.5;
-const MAX_OPENINGS = 3;
+/** How often a mailbox is selected for a message that a search finds, and that FETCH passes over. */
+const MAX_OPENINGS = 2;
 
 export const uidOf = (job: AnyJob): number => job.work.item.uid;
+
+/** Undefined if the server has not told them. */
+export function flagsIn(rows: ReadonlyMap<number, Row>, job: AnyJob): string[] | undefined {
+  const flags = rows.get(uidOf(job))?.get(FLAGS.key);
+  return flags === undefined ? undefined : readFlags(flags);
+}
 
 /**
  * Leaves a mailbox that is selected for a change, which comes before any call is told its outcome. GNU Mailutils writes
@@ -95,54 +104,60 @@ export class Source<Job extends AnyJob> {
   }
 
   /**
-   * Selects the mailbox, and gives the unsettled jobs whose messages it has shown. `gone` settles the others, and gets
-   * them only after a search has missed them too. `beside` makes a command for the same flight.
+   * Selects the mailbox, and gives the unsettled jobs whose messages it has shown, by a FETCH or else by a search. `gone`
+   * settles the others. `beside` makes a command for the same flight.
    */
   async select(
     items: FetchItem[],
-    gone = (job: Job): void => this.notFound(job),
+    gone = (job: Job): void => job.reject(this.notFound(job)),
     beside?: () => Command,
   ): Promise<Job[]> {
-    await this.session.offers('UIDPLUS');
-    let jobs = unsettled(this.jobs);
-    for (let count = 1; jobs.length > 0; count++, jobs = unsettled(jobs)) {
-      const uids = new Set(jobs.map(uidOf));
+    const { session } = this;
+    await session.offers('UIDPLUS');
+    for (let openings = 1, jobs; (jobs = unsettled(this.jobs)).length > 0; openings++) {
       const mailbox = this.reading();
       mailbox.need.purpose = 'change';
-      const [{ rows }] = await this.#together(
-        () => mailbox.ask(() => new FetchReply(uids, [FLAGS, ...items])),
-        async () => beside && this.session.send([beside()]),
+      const uids = new Set(jobs.map(uidOf));
+      // imapproxy answers a second SELECT of a mailbox from its cache, though an EXAMINE has opened another since.
+      const unselect = offers(session.state, 'UNSELECT') ? session.leaving() : [];
+      const [, [{ rows }]] = await this.#together(
+        async () => unselect.length > 0 && session.send(unselect),
+        () =>
+          this.#together(
+            () => mailbox.ask(() => new FetchReply(uids, [FLAGS, ...items])),
+            async () => beside && session.send([beside()]),
+          ),
       );
-      [this.#selection, this.rows] = [mailbox.selection, rows];
-      const missing = jobs.filter((job) => !rows.get(uidOf(job))?.has(FLAGS.key));
-      if (missing.length === 0) return unsettled(jobs);
+      this.rows = rows;
+      for (const job of jobs) job.work.item.flagsBefore ??= isInDoubt(job) ? undefined : flagsIn(rows, job);
 
-      const present = await this.present(missing);
-      for (const job of missing) {
-        if (!present.has(uidOf(job))) gone(job);
-        else if (count >= MAX_OPENINGS) job.reject(withheld(`UID ${uidOf(job)}`));
-      }
-      const absent = new Set(missing.filter((job) => !present.has(uidOf(job))));
-      jobs = jobs.filter((job) => !absent.has(job));
+      const isShown = (job: Job): boolean => rows.get(uidOf(job))?.has(FLAGS.key) === true;
+      const present = jobs.every(isShown) ? uids : await existing(mailbox, uids);
+      this.#selection = mailbox.selection;
+      const absent = jobs.filter((job) => !present.has(uidOf(job)));
+      if (absent.length === jobs.length) await leave(session);
+      absent.forEach(gone);
+      if (unsettled(jobs).every(isShown) || openings === MAX_OPENINGS) break;
     }
-    return [];
+    return unsettled(this.jobs);
   }
 
-  notFound(job: Job): void {
-    fail(job, messageNotFound(this.name, uidOf(job)));
+  notFound(job: Job): ImapUrlError {
+    return messageNotFound(this.name, uidOf(job));
   }
 
-  flagsOf(job: Job, rows = this.rows): string[] {
-    return readFlags(rows.get(uidOf(job))?.get(FLAGS.key));
+  readFlags(jobs: readonly Job[], mailbox: MailboxSession): Promise<FetchReply> {
+    return mailbox.ask(() => new FetchReply(new Set(jobs.map(uidOf)), [FLAGS]));
   }
 
   /** Why the server would not keep a change to these flags, if it has said so. Some answer such a change with OK. */
   denial(flags: readonly string[]): ImapUrlError | undefined {
     const { isReadOnly, permanentFlags } = this.#selection as Selection;
+    // `\*` stands for any keyword. go-imap lists nothing else, and means any flag.
     const isKept = (flag: string): boolean =>
       !permanentFlags ||
       permanentFlags.has(flag.toLowerCase()) ||
-      (!flag.startsWith('\\') && permanentFlags.has('\\*'));
+      (permanentFlags.has('\\*') && (!flag.startsWith('\\') || permanentFlags.size === 1));
     const denied = flags.find((flag) => isReadOnly || !isKept(flag));
     if (denied === undefined) return undefined;
     const name = JSON.stringify(this.name);
@@ -161,7 +176,9 @@ export class Source<Job extends AnyJob> {
 
   /** Sends changes, and opens the mailbox again in the same round trip to `check` what has come of them. */
   write<Checked>(
-    commands: Command[],
+    jobs: readonly Job[],
+    doubt: string,
+    writes: WriteCommand[],
     check: (mailbox: MailboxSession) => Promise<Checked>,
   ): Promise<[Status[], Checked]> {
     const { session } = this;
@@ -169,31 +186,48 @@ export class Source<Job extends AnyJob> {
       throw new ImapUrlError('STALE_URL', 'The mailbox was replaced while it was open; list it again.');
     }
     return this.#together(
-      () => session.send(commands),
+      () => sendWrites(session, jobs, doubt, writes),
       () => check(this.reading()),
     );
   }
 
-  /** Removes messages that `select` has just shown, and gives the refusal for each that is still there. */
-  async remove(jobs: readonly Job[], unmarkedBefore?: ReadonlySet<number>): Promise<Map<Job, ImapUrlError>> {
-    const unmarked = unmarkedBefore ?? new Set(jobs.filter((job) => !hasFlag(this.flagsOf(job), DELETED)).map(uidOf));
-    const commands = planRemove([...new Set(jobs.map(uidOf))]);
-    const [statuses, present] = await this.write(commands, (mailbox) => this.present(jobs, mailbox));
-    const left = jobs.filter((job) => present.has(uidOf(job)));
-    if (left.length === 0) return new Map();
-
+  /**
+   * Removes the messages that `select` has just given, and has `removed` or `kept` settle each job. One that is kept loses
+   * the \Deleted that we have set, or the next client that may expunge would finish what has failed here.
+   */
+  async remove(
+    shown: readonly Job[],
+    doubt: string,
+    removed: (job: Job) => void,
+    kept: (job: Job, refusal: ImapUrlError, isAsBefore: boolean) => void,
+  ): Promise<void> {
+    let jobs = unsettled(shown);
+    let answers: Status[] = [];
     // Beside other sessions, Dovecot may still show a message that it has said it expunged, so it gets a second try.
-    const again = new Source(this.session, left);
-    const shown = await again.select([], () => undefined);
-    if (shown.length === 0) return new Map();
-    if (!unmarkedBefore) return again.remove(shown, unmarked);
+    for (let tries = 0; tries < 2 && jobs.length > 0; tries++) {
+      const writes = planRemove([...new Set(jobs.map(uidOf))]);
+      const [statuses, present] = await this.write(jobs, doubt, writes, (mailbox) => this.present(jobs, mailbox));
+      answers = statuses;
+      jobs.filter((job) => !present.has(uidOf(job))).forEach(removed);
+      jobs = unsettled(await this.select([], removed));
+    }
+    if (jobs.length === 0) return;
 
-    // Or the next client that may expunge would finish what has failed here.
-    const marked = shown.map(uidOf).filter((uid) => unmarked.has(uid));
-    if (marked.length > 0) await again.write(planStore(new Set(marked), '-', [DELETED]), (mailbox) => mailbox.open());
-    const status = (statuses.find(({ result }) => result !== 'OK') ?? statuses.at(-1)) as Status;
+    const wasMarked = ({ work }: Job): boolean | undefined =>
+      work.item.flagsBefore && hasFlag(work.item.flagsBefore, DELETED);
+    const ours = jobs.filter((job) => wasMarked(job) === false);
+    const unmark = ours.length > 0 ? planStore(new Set(ours.map(uidOf)), '-', [DELETED]) : [];
+    const [, { rows }] = await this.write(jobs, doubt, unmark, (mailbox) => this.readFlags(jobs, mailbox));
+    const answer = (answers.find(({ result }) => result !== 'OK') ?? answers.at(-1)) as Status;
     const problem = `The server did not remove the message from ${JSON.stringify(this.name)}.`;
-    return new Map(shown.map((job) => [job, refused(this.session, status, problem)]));
+    for (const job of jobs) {
+      const flags = flagsIn(rows, job);
+      kept(
+        job,
+        refused(this.session, answer, problem),
+        flags !== undefined && hasFlag(flags, DELETED) === wasMarked(job),
+      );
+    }
   }
 
   /** Two things in one flight, if the server keeps to their order. Neither is left running when the other fails. */

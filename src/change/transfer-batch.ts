@@ -1,47 +1,50 @@
-/** Copies and moves within an account. COPY and MOVE go out once; a try after that only looks, and finishes. */
+/** Copies and moves within an account. After COPY or MOVE has gone out, a later attempt only looks, and finishes. */
 
-import { planTransfer } from '../plan/change.js';
+import type { Reader } from '../connection/pipeline.js';
+import { planTransfer, type SetWrite } from '../plan/change.js';
 import { DELETED } from '../plan/flags.js';
-import type { Step } from '../plan/step.js';
-import type { Row } from '../session/fetch.js';
 import { staleUrl } from '../session/selection.js';
 import type { Command, Session } from '../session/session.js';
 import type { StatusReply } from '../session/status.js';
 import type { Data, Status } from '../wire/lines.js';
-import { findArrivals, type Likeness, LIKENESS_ITEMS, likenessOf, readStarts } from './arrivals.js';
-import { type ChangeJob, fail, type Stored, unknown, unsettled } from './attempt.js';
-import { askStatus, type Mark, markOf, refused, refusedIn, storedBy, uidsIn } from './destination.js';
+import { type Delivery, findArrivals, noteNamed } from './arrivals.js';
+import {
+  type ChangeJob,
+  failUnchanged,
+  failUnknown,
+  isInDoubt,
+  noteDoubt,
+  noteUnchanged,
+  unknown,
+  unsettled,
+} from './attempt.js';
+import { askStatus, type Destination, type Mark, markOf, refused, refusedIn, storedBy, uidsIn } from './destination.js';
+import { LIKENESS_ITEMS, likenessOf, readStarts } from './likeness.js';
 import { type MessageChange, Source, uidOf } from './source.js';
-
-interface Sent {
-  step: Step;
-  mark: Mark;
-  /** The original's, from before. */
-  row?: Row;
-}
 
 export interface Transfer extends MessageChange {
   isMove: boolean;
   to: { mailbox: string; uidValidity?: number };
-  /** Set when the command goes out. */
-  sent?: Sent;
-  /** The copy, once the server has named it or it has been found. */
-  copy?: Stored;
-  /** Whether the copy could be another of the new messages. */
-  hasTwin?: boolean;
+  destination: Destination;
+  /** Of the last COPY or MOVE that has gone out for it. */
+  delivery?: Delivery;
+  /** How often the server has refused that for an expunge which no search then showed. */
+  unexplainedRefusals?: number;
 }
 
 type TransferJob = ChangeJob<Transfer>;
 
-const sentOf = ({ work }: TransferJob): Sent => work.item.sent as Sent;
+const MAX_UNEXPLAINED_REFUSALS = 2;
+
+const deliveryOf = ({ work }: TransferJob): Delivery => work.item.delivery as Delivery;
 
 export async function runTransfers(session: Session, group: readonly TransferJob[]): Promise<void> {
-  const fresh = group.filter(({ work }) => !work.item.sent);
-  const begun = group.filter(({ work }) => work.item.sent);
+  const begun = group.filter(isInDoubt);
   if (begun.length > 0) {
     const source = new Source(session, begun);
-    await settle(source, begun, await source.present(begun));
+    await conclude(source, begun, await source.present(begun));
   }
+  const fresh = unsettled(group).filter((job) => !isInDoubt(job));
   if (fresh.length > 0) await start(session, fresh);
 }
 
@@ -62,29 +65,44 @@ async function start(session: Session, group: readonly TransferJob[]): Promise<v
   if (obstacle) throw obstacle;
 
   const jobs = unsettled(group);
+  if (jobs.length === 0) return;
   const name = JSON.stringify(to.mailbox);
   const doubt = `The message may or may not have been ${isMove ? `moved to ${name}, and may be in both mailboxes` : `copied to ${name}`}`;
-  const commands = planTransfer(session.state, verb, [...new Set(jobs.map(uidOf))], to.mailbox).map(
-    ({ step, set }): Command => {
-      const named = new Set(uidsIn(set, Infinity));
-      const own = jobs.filter((job) => named.has(uidOf(job)));
-      for (const { item } of own.map(({ work }) => work)) {
-        Object.assign(item, { doubt, sent: { step, mark, row: source.rows.get(item.uid) } });
-      }
-      // MOVE names the copies in an untagged line (RFC 6851 section 4.3).
-      const untagged = (line: Data | Status): boolean => line.kind === 'status' && noteCopies(line, mark, own);
-      const done = (answer: Status): void => {
-        untagged(answer);
-        for (const { work } of own) work.item.answer = answer;
-      };
-      return { step, reader: { untagged, done } };
-    },
-  );
-  if (commands.length === 0) return;
-  const [, present] = await source.write(commands, (mailbox) => source.present(jobs, mailbox));
+  const writes = planTransfer(session.state, verb, [...new Set(jobs.map(uidOf))], to.mailbox).map((each) => ({
+    ...each,
+    reader: startDeliveries(source, each, mark, jobs),
+  }));
+  const [, present] = await source.write(jobs, doubt, writes, (mailbox) => source.present(jobs, mailbox));
   // Beside other sessions, Dovecot may show a moved message for a moment longer.
-  const lingers = verb === 'MOVE' && jobs.some((job) => job.work.item.copy && present.has(uidOf(job)));
-  await settle(source, jobs, lingers ? await source.present(jobs) : present);
+  const lingers = verb === 'MOVE' && jobs.some((job) => deliveryOf(job).stored && present.has(uidOf(job)));
+  await conclude(source, jobs, lingers ? await source.present(jobs) : present);
+}
+
+/** Gives each of a command's jobs its delivery, and gives the reader that notes the server's answer in those. */
+function startDeliveries(
+  source: Source<TransferJob>,
+  { write, set }: SetWrite,
+  mark: Mark,
+  all: TransferJob[],
+): Reader {
+  const uids = new Set(uidsIn(set, Infinity));
+  const jobs = all.filter((job) => uids.has(uidOf(job)));
+  for (const { item } of jobs.map(({ work }) => work)) {
+    const { destination, isMove, uid } = item;
+    item.delivery = { step: write, destination, mark, isMove, likeness: likenessOf(source.rows.get(uid)) };
+  }
+  // MOVE names the copies in an untagged line (RFC 6851 section 4.3).
+  const untagged = (line: Data | Status): boolean => line.kind === 'status' && noteCopies(line, mark, jobs);
+  const done = (answer: Status): void => {
+    untagged(answer);
+    const deliveries = jobs.map(deliveryOf);
+    const namesAny = deliveries.some(({ stored }) => stored);
+    for (const delivery of deliveries) {
+      delivery.answer = answer;
+      delivery.isAccepted = answer.result === 'OK' && (delivery.stored !== undefined || !namesAny);
+    }
+  };
+  return { untagged, done };
 }
 
 function noteCopies({ code, codeData }: Status, mark: Mark, jobs: TransferJob[]): boolean {
@@ -92,82 +110,78 @@ function noteCopies({ code, codeData }: Status, mark: Mark, jobs: TransferJob[])
   const [validity, from = '', to] = codeData.trim().split(/ +/);
   const sources = uidsIn(from, jobs.length);
   const copies = new Map(storedBy(mark, sources.length, validity, to).map((copy, index) => [sources[index], copy]));
-  const named = jobs.filter((job) => copies.has(uidOf(job)));
-  for (const job of named) job.work.item.copy = copies.get(uidOf(job));
-  return named.length > 0;
+  for (const job of jobs) {
+    const copy = copies.get(uidOf(job));
+    if (copy) noteNamed(deliveryOf(job), copy);
+  }
+  return jobs.some((job) => copies.has(uidOf(job)));
 }
 
-/** Decides each job by the server's answer, by whether its message is still `present`, and if need be by a look. */
-async function settle(source: Source<TransferJob>, jobs: readonly TransferJob[], present: Set<number>): Promise<void> {
+/** Settles the jobs by what the destination has, and by which originals are still `present`. Any other is sent again. */
+async function conclude(
+  source: Source<TransferJob>,
+  jobs: readonly TransferJob[],
+  present: Set<number>,
+): Promise<void> {
   const { session } = source;
-  const usedMove = (job: TransferJob): boolean => sentOf(job).step.command === 'UID MOVE';
-  // A COPY is all or nothing, and a MOVE that fails may have moved some (RFC 6851 section 3.3).
-  const isClear = (job: TransferJob): boolean => {
-    const { copy, answer, isMove, uid } = job.work.item;
-    if (copy || !answer) return copy !== undefined;
-    return answer.result === 'OK' ? !isMove && present.has(uid) : !usedMove(job);
-  };
-  const arrivals = await look(
-    source,
-    jobs.filter((job) => !isClear(job)),
-    present,
-  );
+  await findArrivals(session, unsettled(jobs).map(deliveryOf), (wanted) => {
+    const readable = jobs.filter((job) => present.has(uidOf(job)) && wanted.includes(deliveryOf(job)));
+    const likenesses = new Map(readable.map((job) => [uidOf(job), deliveryOf(job).likeness]));
+    return readStarts(source.reading(), [...likenesses.keys()], (uid, start) =>
+      Object.assign(likenesses.get(uid) ?? {}, { start }),
+    );
+  });
 
+  const isAnyGone = jobs.some((job) => !present.has(uidOf(job)));
   for (const job of unsettled(jobs)) {
-    const { item } = job.work;
-    const { copy, answer, isMove, to, doubt = '' } = item;
-    const [isOk, isGone] = [answer?.result === 'OK', !present.has(item.uid)];
-    if (copy && (isGone || !isMove)) job.resolve(item.hasTwin ? undefined : copy);
-    else if (copy && usedMove(job)) job.reject(unknown(inBoth(source.name, to.mailbox)));
-    else if (copy) item.doubt = inBoth(source.name, to.mailbox);
-    else if (!answer) job.reject(unknown(`${doubt}. No answer came, and it was not found there`));
-    else if (isGone && (arrivals === 0 || (!isOk && !usedMove(job)))) source.notFound(job);
-    else if (isOk && (isGone ? usedMove(job) : !isMove)) job.resolve(undefined);
-    else if (isOk && arrivals === 0) fail(job, refused(session, answer, 'The server did not move the message.'));
-    else if (isOk || isGone) job.reject(unknown(`${doubt}. The server has not confirmed the copy`));
-    // Another client has expunged one of the others, and this one was left alone.
-    else if (answer.code === 'EXPUNGEISSUED' && job.setbacks++ < 2) item.sent = item.answer = item.doubt = undefined;
-    else fail(job, refusedIn(session, to.mailbox, sentOf(job).step, answer));
+    const { step, answer, finding, stored, isMove, mark } = deliveryOf(job);
+    const isGone = !present.has(uidOf(job));
+    if (finding === 'absent' && answer) concludeAbsent(source, job, answer, isGone, isAnyGone);
+    else if (finding !== 'arrived')
+      failUnknown(job, `${answer ? 'The server has answered' : 'No answer came'}, and it was not found there`);
+    else if (isGone || !isMove) job.resolve(stored);
+    else if (step.command === 'UID MOVE') job.reject(unknown(inBoth(source.name, mark.mailbox)));
+    else noteDoubt(job, inBoth(source.name, mark.mailbox));
   }
-  const copied = unsettled(jobs).filter(({ work }) => work.item.copy);
+  const copied = unsettled(jobs).filter((job) => deliveryOf(job).finding === 'arrived');
   if (copied.length > 0) await removeOriginals(new Source(session, copied));
 }
 
-/** Finds the copies that the server has not named, and gives the number of messages that could be one. */
-async function look(
+/** The destination does not show the message. A virtual one may have taken it all the same, so more evidence is needed. */
+function concludeAbsent(
   source: Source<TransferJob>,
-  jobs: TransferJob[],
-  present: Set<number>,
-): Promise<number | undefined> {
-  const [first] = jobs;
-  if (!first) return undefined;
-  const byUid = new Map(jobs.map((job) => [uidOf(job), likenessOf(sentOf(job).row)]));
-  const readable = [...byUid.keys()].filter((uid) => present.has(uid));
-  await readStarts(source.reading(), readable, (uid, start) => Object.assign(byUid.get(uid) as Likeness, { start }));
-  // An original goes only for a copy that has its bytes.
-  const wanted = [...byUid].flatMap(([uid, likeness]) => (likeness.start || !present.has(uid) ? [likeness] : []));
-  const taken = new Set((first.group as TransferJob[]).map(({ work }) => work.item.copy?.uid));
-  const { found, arrivals } = await findArrivals(source.session, sentOf(first).mark, wanted, taken);
-  for (const { item } of jobs.map(({ work }) => work)) {
-    const likeness = byUid.get(item.uid) as Likeness;
-    const isTwin = (each: Likeness): boolean =>
-      each !== likeness && each.size === likeness.size && each.date === likeness.date;
-    item.copy = found.get(likeness);
-    item.hasTwin = !likeness.start && (arrivals !== found.size || wanted.some(isTwin));
+  job: TransferJob,
+  answer: Status,
+  isGone: boolean,
+  isAnyGone: boolean,
+): void {
+  const { session } = source;
+  const { item } = job.work;
+  const { step, isAccepted, mark } = deliveryOf(job);
+  const usedMove = step.command === 'UID MOVE';
+  const blamesExpunge = answer.code === 'EXPUNGEISSUED';
+  const isLeftOut = answer.result === 'OK' && !isAccepted;
+  if (isGone && (!usedMove || blamesExpunge || isLeftOut)) return failUnchanged(job, source.notFound(job));
+  if (isGone) return failUnknown(job, `It is gone from ${JSON.stringify(source.name)}, and was not found there`);
+  if (isAccepted && !usedMove) return failUnknown(job, 'The server accepted it, and it was not found there');
+  if (answer.result === 'OK') {
+    return failUnchanged(
+      job,
+      refused(session, answer, `The server did not ${item.isMove ? 'move' : 'copy'} the message.`),
+    );
   }
-  return arrivals && arrivals - found.size;
+  // Dovecot refuses the whole command if another client has expunged one of its messages, which is no fault of the rest.
+  if (blamesExpunge && !isAnyGone) item.unexplainedRefusals = (item.unexplainedRefusals ?? 0) + 1;
+  if (blamesExpunge && (item.unexplainedRefusals ?? 0) <= MAX_UNEXPLAINED_REFUSALS) noteUnchanged(job);
+  else failUnchanged(job, refusedIn(session, mark.mailbox, step, answer));
 }
 
 /** The second half of a move on a server without MOVE. */
 async function removeOriginals(source: Source<TransferJob>): Promise<void> {
-  const finish = (job: TransferJob): void => job.resolve(job.work.item.copy);
+  const finish = (job: TransferJob): void => job.resolve(deliveryOf(job).stored);
   const jobs = await source.select([], finish);
-  if (jobs.length === 0) return;
-  const refusals = await source.remove(jobs);
-  for (const job of jobs) {
-    if (refusals.has(job)) job.reject(refusals.get(job));
-    else finish(job);
-  }
+  const doubt = jobs[0] && inBoth(source.name, deliveryOf(jobs[0]).mark.mailbox);
+  if (doubt) await source.remove(jobs, doubt, finish, (job, refusal) => job.reject(refusal));
 }
 
 export function inBoth(from: string, to: string): string {

@@ -3,7 +3,7 @@
 import { isKind, isSigned, wrongKind } from '../call/open.js';
 import type { Target } from '../call/target.js';
 import { mailboxUrl } from '../call/urls.js';
-import { parseImapUrl } from '../url/parse.js';
+import { endsInQuestionMark, parseImapUrl } from '../url/parse.js';
 import type { ImapMailboxUrl, ImapMessageUrl, ImapUrl, ImapUrlInput } from '../url/types.js';
 import type { Stored } from './attempt.js';
 
@@ -28,6 +28,9 @@ export function wholeMessage(call: string, target: Target): MessageTarget {
 export function plainMailbox(call: string, target: Target): Target<ImapMailboxUrl> {
   if (!isKind(target, 'mailbox') || target.url.search !== undefined)
     wrongKind(call, "a mailbox's URL, without a search");
+  if (endsInQuestionMark(target.url)) {
+    wrongKind(call, `no URL that ends in "?"; write a question mark in a mailbox's name as %3F`);
+  }
   return target;
 }
 

@@ -7,9 +7,13 @@ import { mailboxWord } from './mailbox.js';
 import { type ConnectionState, offers } from './state.js';
 import { quote, type Step, step, type Word } from './step.js';
 
-/** A command for some messages. */
-export interface SetStep {
-  step: Step;
+/** A command that can change mail. It is no `Step`, so that a session cannot be given one by mistake. */
+export interface Write {
+  write: Step;
+}
+
+/** Such a command for some messages. */
+export interface SetWrite extends Write {
   set: string;
 }
 
@@ -39,19 +43,19 @@ const READS_AS_COMMAND = new RegExp(
   'im',
 );
 
-function bySets(uids: Iterable<number>, make: (set: string) => Step): SetStep[] {
+function bySets(uids: Iterable<number>, make: (set: string) => Step): SetWrite[] {
   const room = Math.max(100, LIMITS.commandLineBytes - 12 - make('').text.length);
-  return uidSets(uids, room).map((set) => ({ step: make(set), set }));
+  return uidSets(uids, room).map((set) => ({ write: make(set), set }));
 }
 
-export function planStore(uids: Iterable<number>, sign: '+' | '-', flags: readonly string[]): SetStep[] {
+export function planStore(uids: Iterable<number>, sign: '+' | '-', flags: readonly string[]): SetWrite[] {
   return flags.length === 0
     ? []
     : bySets(uids, (set) => step('UID STORE', [set, `${sign}FLAGS.SILENT (${flags.join(' ')})`]));
 }
 
 /** RFC 4315 */
-export function planRemove(uids: readonly number[]): SetStep[] {
+export function planRemove(uids: readonly number[]): SetWrite[] {
   return [...planStore(uids, '+', [DELETED]), ...bySets(uids, (set) => step('UID EXPUNGE', [set]))];
 }
 
@@ -60,7 +64,7 @@ export function planTransfer(
   verb: 'COPY' | 'MOVE',
   uids: number[],
   mailbox: string,
-): SetStep[] {
+): SetWrite[] {
   return bySets(uids, (set) => step(`UID ${verb}`, [set, mailboxWord(state, mailbox)], state));
 }
 
@@ -76,7 +80,7 @@ export function hasUnusualOptions({ flags, date }: NewMessage): boolean {
  * A server that refuses the words before a literal may read the literal as commands. So a literal goes unasked only if
  * there is nothing unusual in those words, and if none of its own lines could be a command.
  */
-export function planAppend(state: ConnectionState, mailbox: string, messages: readonly NewMessage[]): Step {
+export function planAppend(state: ConnectionState, mailbox: string, messages: readonly NewMessage[]): Write {
   const mayGoUnasked = offers(state, 'LITERAL+') && !messages.some(hasUnusualOptions);
   const literal = (piece: Buffer): Word => {
     const bytes = piece.toString('latin1');
@@ -98,7 +102,7 @@ export function planAppend(state: ConnectionState, mailbox: string, messages: re
       ...(isJoined ? ['CATENATE', '(', ...pieces.flatMap(wordsOf), ')'] : wordsOf(only).slice(-1)),
     ];
   });
-  return step('APPEND', [mailboxWord(state, mailbox), ...words], state);
+  return { write: step('APPEND', [mailboxWord(state, mailbox), ...words], state) };
 }
 
 function dateTime(date: Date): string {
@@ -106,16 +110,21 @@ function dateTime(date: Date): string {
   return `"${day}-${MONTHS[Number(month) - 1]}-${year} ${time} +0000"`;
 }
 
+export function planMailboxChange(
+  state: ConnectionState,
+  verb: 'CREATE' | 'DELETE' | 'RENAME',
+  ...mailboxes: string[]
+): Write {
+  const names = mailboxes.map((mailbox) => mailboxWord(state, mailbox));
+  return { write: step(verb, names, state) };
+}
+
 export function planOnMailbox(
   state: ConnectionState,
-  verb: 'CREATE' | 'DELETE' | 'RENAME' | 'SUBSCRIBE' | 'UNSUBSCRIBE' | 'MYRIGHTS',
-  ...mailboxes: string[]
+  verb: 'SUBSCRIBE' | 'UNSUBSCRIBE' | 'MYRIGHTS',
+  mailbox: string,
 ): Step {
-  return step(
-    verb,
-    mailboxes.map((mailbox) => mailboxWord(state, mailbox)),
-    state,
-  );
+  return step(verb, [mailboxWord(state, mailbox)], state);
 }
 
 export function planSubscriptions(): Step {

@@ -76,6 +76,8 @@ export function classifyLine(line: string, literals: readonly Bytes[]): Line {
       },
     };
   }
+  // Exchange 2013 leaves out the "* OK" before this code in its answer to MOVE.
+  if (/^\[COPYUID [\d :,]+\]\s*$/i.test(line)) return classifyLine(`* OK ${line}`, literals);
   const text = line.slice(0, MAX_STATUS_BYTES).replace(/^\0+/, '');
   return text.startsWith('+') ? { kind: 'continuation', text: text.slice(1).trim() } : { kind: 'unknown', text };
 }

@@ -97,7 +97,7 @@ describe("a URL's words are not taken for the server's", () => {
 describe('a literal waits until the server asks for it', () => {
   const state = { capabilities: new Set(['LITERAL+']), quirks: new Set() };
   const waits = (body, options) =>
-    !planAppend(state, 'a', [{ flags: [], pieces: [Buffer.from(body, 'latin1')], ...options }]).lines[0].endsWith('+}');
+    !planAppend(state, 'a', [{ flags: [], pieces: [Buffer.from(body, 'latin1')], ...options }]).write.lines[0].endsWith('+}');
 
   test.each([
     ['a long tag', `${'a'.repeat(100_000)} DELETE Keep`],

@@ -4,33 +4,16 @@ import { describe, expect, test } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { openRawClient } from '../support/servers/raw-client.js';
 import { failure, testResolver, toArray, useServer } from '../support/suite.js';
+import { cut, losingReply, wireHelpers } from './wire.js';
 
 const THROTTLE = 'BAD Request is throttled. Suggested Backoff Time: 5 milliseconds';
 
 function helpers(suite) {
   return {
     boxes: async (count = 1) => [await suite.mailbox(Array(count).fill(plainMessage('twin'))), await suite.mailbox()],
-    counts: (...boxes) => Promise.all(boxes.map(({ url }) => suite.resolver.count(url))),
-    sent: (name) => suite.proxy.commands().filter((command) => command.startsWith(name)).length,
-    /** Has `act(link, tag, chunk)` take the place of the first flight that holds the command. */
-    atFirst(name, act) {
-      let isDone = false;
-      suite.proxy.intercept = (chunk, link) => {
-        const tag = !isDone && new RegExp(`^(\\w+) ${name}`, 'm').exec(chunk)?.[1];
-        isDone ||= Boolean(tag);
-        return tag ? act(link, tag, chunk) : link.upstream.write(chunk);
-      };
-    },
+    ...wireHelpers(suite),
   };
 }
-
-/** The server does it all, and the client hears nothing. */
-const losingReply = (end) => (link, tag, chunk) => {
-  let heard = '';
-  link.upstream.removeAllListeners('data').on('data', (reply) => (heard += reply).includes(`${tag} OK`) && end(link));
-  link.upstream.write(chunk);
-};
-const cut = ({ client }) => client.destroy();
 
 describe.each([
   ['with its extensions', undefined, 'UID MOVE'],
@@ -94,15 +77,18 @@ describe.each([
 
   test('a message that another client expunges at the last moment is not found, and the others are moved', async () => {
     const [from, to] = await boxes(3);
-    atFirst(moveCommand, ({ upstream }, _, chunk) => suite.expunge(from.name, 3).then(() => upstream.write(chunk)));
+    // Taken out of the command too, since the store may still be able to copy what has just been expunged.
+    atFirst(moveCommand, async ({ upstream }, _, chunk) => {
+      await suite.expunge(from.name, 3);
+      upstream.write(String(chunk).replace(`${moveCommand} 2:4`, `${moveCommand} 2,4`));
+    });
     const outcomes = await Promise.allSettled(from.urls.map((url) => suite.resolver.move(url, to.url)));
-    const moved = outcomes.filter(({ status }) => status === 'fulfilled').length;
-    // The store may still have been able to copy it.
-    expect([outcomes[1].reason?.code ?? 'MESSAGE_NOT_FOUND', await counts(from, to)]).toEqual([
+    expect(outcomes.map(({ status, reason }) => reason?.code ?? status)).toEqual([
+      'fulfilled',
       'MESSAGE_NOT_FOUND',
-      [0, moved],
+      'fulfilled',
     ]);
-    expect([outcomes[0].status, outcomes[2].status]).toEqual(['fulfilled', 'fulfilled']);
+    expect(await counts(from, to)).toEqual([0, 2]);
   });
 
   test.each([

@@ -6,11 +6,12 @@ import { step } from '../../src/plan/step.js';
 import { says } from '../../src/session/refusals.js';
 import { plainMessage } from '../support/messages.js';
 import { failure, toArray, useServer } from '../support/suite.js';
+import { wireHelpers } from './wire.js';
 
 const suite = useServer({ fixtures: false });
 const literal = (text) => `{${Buffer.byteLength(text)}+}\r\n${text}`;
 const searching = (program) => `${suite.server.url}/INBOX?${encodeURIComponent(program)}`;
-const sent = (name) => suite.proxy.commands().filter((command) => command.startsWith(name)).length;
+const { sent } = wireHelpers(suite);
 
 describe('a line break in a search', () => {
   const padding = '* OK x\r\n'.repeat(60);
@@ -97,7 +98,9 @@ describe("a URL's words are not taken for the server's", () => {
 describe('a literal waits until the server asks for it', () => {
   const state = { capabilities: new Set(['LITERAL+']), quirks: new Set() };
   const waits = (body, options) =>
-    !planAppend(state, 'a', [{ flags: [], pieces: [Buffer.from(body, 'latin1')], ...options }]).write.lines[0].endsWith('+}');
+    !planAppend(state, 'a', [{ flags: [], pieces: [Buffer.from(body, 'latin1')], ...options }]).write.lines[0].endsWith(
+      '+}',
+    );
 
   test.each([
     ['a long tag', `${'a'.repeat(100_000)} DELETE Keep`],

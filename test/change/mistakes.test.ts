@@ -84,6 +84,19 @@ describe('a search since a time', () => {
   });
 });
 
+test('a question mark at the end of a name is refused by the calls that change mail, with the fix', async () => {
+  const why = await suite.mailbox([plainMessage('a')], 'Why');
+  const { append, copy, move, createMailbox, renameMailbox, deleteMailbox, count } = suite.resolver;
+  const [url, message] = [`${why.url}?`, why.urls[0]];
+  for (const call of [
+    ...[append(url, plainMessage('b')), copy(message, url), move(message, url), createMailbox(url)],
+    ...[renameMailbox(url, `${why.url}2`), renameMailbox(why.url, url), deleteMailbox(url, { withMessages: true })],
+  ]) {
+    await failure(call, 'INVALID_URL', /as %3F/);
+  }
+  expect([suite.proxy.connections, await count(url)]).toEqual([0, 1]);
+});
+
 test('two slashes after the host are named in the error', async () => {
   const url = `${formatImapUrl(parseImapUrl(suite.server.url))}/INBOX`;
   await failure(suite.resolver.count(url), 'MAILBOX_NOT_FOUND', /two slashes/);

@@ -57,8 +57,7 @@ export function sendWrites(
   doubt: string | undefined,
   commands: readonly (WriteCommand | Command)[],
 ): Promise<Status[]> {
-  if (jobs.some(({ settled }) => settled))
-    {
+  if (jobs.some(({ settled }) => settled)) {
     // What was planned for this flight, such as leaving a mailbox, is taken as done, so the session cannot go on.
     session.close('a call has ended before its change was sent');
     throw new ImapUrlError('CLOSED', 'The call ended before its change was sent.');

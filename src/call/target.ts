@@ -4,11 +4,11 @@ import { hasCode } from '../errors.js';
 import type { Credentials } from '../options.js';
 import type { FetchItem } from '../plan/fetch.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
-import type { Wish } from '../pool/hearing.js';
-import type { AnyWork, Change, Fetched, Job, Visit } from '../pool/job.js';
+import type { AnyWork, Change, Fetched, Job, CallScope } from '../pool/job.js';
 import type { Pool } from '../pool/pool.js';
 import { retryPolicy } from '../pool/retry.js';
 import type { Route } from '../pool/route.js';
+import type { Subscription } from '../pool/subscriptions.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { Referral } from '../session/referral.js';
 import type { Session } from '../session/session.js';
@@ -28,7 +28,7 @@ const ENDED = new Error('The call has ended.');
  * One call's line to what its URL names. It finds the credentials, renews them, follows referrals, and holds the call
  * to the UIDVALIDITY that it first saw, so that all its requests are about the same messages.
  */
-export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
+export class Target<Url extends ImapUrl = ImapUrl> implements CallScope {
   /** Where referrals have led. */
   url: Url;
   uidValidity?: number;
@@ -99,9 +99,9 @@ export class Target<Url extends ImapUrl = ImapUrl> implements Visit {
     return this.#submit(workFor) as Promise<Result>;
   }
 
-  /** Has a wish listened for on the route of the last request. Gives the function that withdraws it. */
-  listen(wish: Wish): () => void {
-    return this.#pool.listen(this.#route as Route, wish);
+  /** Has a subscription listened for on the route of the last request. Gives the function that withdraws it. */
+  listen(subscription: Subscription): () => void {
+    return this.#pool.subscribe(this.#route as Route, subscription);
   }
 
   /** A line to another URL, with the same options. */

@@ -20,6 +20,8 @@ export interface ConnectionEvents {
   line(line: Data | Status): void;
   /** An untagged line that no reader wanted. */
   unasked(line: Data | Status): void;
+  /** As for `Meter`. */
+  progressed(isContent: boolean): void;
   closed(reason: ImapUrlError): void;
 }
 
@@ -34,6 +36,17 @@ interface Handshake {
 const MIN_LITERAL_BYTES = MIB;
 
 let loaded: typeof import('./imapflow-client.js') | undefined;
+let isLoading = false;
+
+/** Whether imapflow is being loaded, for the first connection. That time is not the server's, and counts for no timeout. */
+export function isLoadingClient(): boolean {
+  return isLoading;
+}
+
+function loadClient(): Promise<NonNullable<typeof loaded>> {
+  isLoading = true;
+  return import('./imapflow-client.js').finally(() => (isLoading = false));
+}
 
 /** Nine letters and digits that cannot be guessed, so that no text which a server echoes can end a command. */
 function randomTag(): string {
@@ -53,7 +66,7 @@ export class Connection {
   expectedBytes = 0;
   /** What must never show in the server's words. */
   readonly secrets = new Set<string>();
-  readonly meter = new Meter();
+  readonly meter: Meter;
   readonly link = new LinkSpeed();
   readonly outlet = new Outlet();
   readonly #access: Access;
@@ -66,16 +79,16 @@ export class Connection {
   constructor(access: Access, events: ConnectionEvents) {
     this.#access = access;
     this.#events = events;
+    this.meter = new Meter(events.progressed);
   }
 
-  /** The time that imapflow takes to load is not the server's. */
   get progressAt(): number {
-    return this.#dialling || this.failure ? this.meter.progressAt : performance.now();
+    return isLoading && !this.#dialling ? performance.now() : this.meter.progressAt;
   }
 
   /** Gives the greeting, which may be BYE. */
   async open(): Promise<Status> {
-    const { Client } = (loaded ??= await import('./imapflow-client.js'));
+    const { Client } = (loaded ??= await loadClient());
     const access = this.#access;
     let describe = connectionFailed;
     try {
@@ -229,7 +242,8 @@ export class Connection {
       command?.reader.challenge?.(text, upload) ?? malformed('it asks for more of a command that has no more');
     answer.then(
       (line) => this.#guard(() => this.#pipeline.first === command && this.outlet.lines([line])),
-      (error) => this.#fail(error),
+      // An upload breaks when the server hangs up, and the server's reason may still be on its way through the inflater.
+      (error) => this.#client?.afterReceived(() => this.#fail(error)),
     );
   }
 

@@ -7,6 +7,7 @@ import type { Socket } from 'node:net';
 import type { Transform } from 'node:stream';
 import { constants, createInflateRaw, deflateRawSync } from 'node:zlib';
 import { ImapFlow, type ImapFlowOptions } from 'imapflow';
+import type { ImapStream } from 'imapflow/lib/handler/imap-stream.js';
 import { ImapUrlError } from '../errors.js';
 import { KIB, LIMITS } from '../limits.js';
 import { MAX_DELAY } from '../waiting.js';
@@ -20,25 +21,22 @@ interface Frame {
   next(): void;
 }
 
-/** imapflow's ImapStream, which cuts the server's bytes into lines and literals. */
-interface Streamer extends Transform {
-  state: number;
-  /** The pieces of the line so far, each but the last followed by a literal. */
-  inputBuffer: Buffer[];
+/** imapflow's stream that cuts the server's bytes into lines and literals. We keep a literal in the pieces in which it came. */
+interface Streamer extends Omit<ImapStream, 'literals' | 'processChunkSegment'> {
   literals: Bytes[];
-  literalBuffer: Buffer[];
-  literalWaiting: number;
-  maxLiteralSize: number;
-  checkLiteralMarker(line: Buffer): boolean;
-  processInputChunk(chunk: Buffer): Promise<void>;
-  processChunkSegment(chunk: Buffer, start: number): Promise<number | null> | number | null;
+  processChunkSegment(
+    ...args: Parameters<ImapStream['processChunkSegment']>
+  ): ReturnType<ImapStream['processChunkSegment']> | number | null;
 }
 
 interface Internals {
   currentRequest: false | { tag: string };
   streamer: Streamer;
+  upgradeTimeout: NodeJS.Timeout | undefined;
   run(command: string): Promise<unknown>;
   startSession(): Promise<void>;
+  closeConnection(): void;
+  emitError(error: unknown): void;
 }
 
 export interface ClientEvents {
@@ -58,6 +56,9 @@ const Base = ImapFlow as unknown as new (options: ImapFlowOptions) => ImapFlow &
 /** imapflow on an open socket, cut down to framing replies and STARTTLS. */
 export class Client extends Base {
   readonly inflation: Inflation;
+  /** The socket's chunks that have not been framed yet, and what waits for them. */
+  #unframed = 0;
+  readonly #afterFraming: (() => void)[] = [];
 
   constructor(socket: Socket, encrypted: boolean, events: ClientEvents) {
     super({
@@ -77,14 +78,19 @@ export class Client extends Base {
           queueMicrotask(onConnect);
           return socket;
         },
-        upgrade: (_, __, onSecure) => events.upgrade(socket).once('secureConnect', onSecure),
+        upgrade: (_, __, onSecure) => {
+          // imapflow has just set a limit of 10 seconds on the handshake, for which it has no option.
+          clearTimeout(this.upgradeTimeout);
+          return events.upgrade(socket).once('secureConnect', onSecure);
+        },
       },
     });
 
     this.on('error', (error) => events.closed(error)).on('close', () => events.closed());
 
     this.inflation = new Inflation(this.streamer, events);
-    tapLines(this.streamer, events, this.inflation);
+    this.#tapBytes(events);
+    tapLines(this.streamer, events);
     guardLiterals(this.streamer, events);
     keepLiteralsInPieces(this.streamer, this.inflation);
   }
@@ -104,6 +110,27 @@ export class Client extends Base {
     return this.upgradeToSTARTTLS();
   }
 
+  /** Calls `then` once all that has arrived has been given out as lines. That is at once, unless some is being inflated. */
+  afterReceived(then: () => void): void {
+    if (this.#unframed === 0 || this.streamer.destroyed) then();
+    else this.#afterFraming.push(then);
+  }
+
+  override close(): void {
+    this.streamer.destroy();
+    super.close();
+  }
+
+  /** imapflow calls this when the socket ends, and would drop a reply that came just before. */
+  override closeConnection(): void {
+    this.afterReceived(() => super.closeConnection());
+  }
+
+  /** The same for a socket that is reset. */
+  override emitError(error: unknown): void {
+    this.afterReceived(() => super.emitError(error));
+  }
+
   /** The plan holds the login. */
   override startSession(): Promise<void> {
     return Promise.resolve();
@@ -112,6 +139,18 @@ export class Client extends Base {
   /** The plan also holds the CAPABILITY that follows STARTTLS. */
   override run(command: string): Promise<unknown> {
     return command === 'CAPABILITY' ? Promise.resolve(false) : super.run(command);
+  }
+
+  #tapBytes(events: ClientEvents): void {
+    const write = this.streamer.write.bind(this.streamer);
+    const framed = (): void => {
+      if (--this.#unframed === 0) for (const then of this.#afterFraming.splice(0)) then();
+    };
+    this.streamer.write = (chunk: Buffer): boolean => {
+      if (!this.inflation.inflater) events.bytes(chunk.length);
+      this.#unframed++;
+      return write(chunk, framed);
+    };
   }
 }
 
@@ -133,7 +172,7 @@ class Inflation {
     const fail = (error: unknown): void => events.closed(error);
     this.inflater = inflater
       .on('error', () => fail(new ImapUrlError('PROTOCOL_ERROR', "The server's reply cannot be inflated.")))
-      .on('end', fail)
+      .on('end', () => void this.#framing.then(() => events.closed()))
       .on('data', (chunk: Buffer) => {
         events.bytes(chunk.length);
         this.#inflated.add(chunk);
@@ -157,12 +196,7 @@ export function startDeflate(inflation: Inflation): (bytes: Uint8Array) => Buffe
   return (bytes) => deflateRawSync(bytes, { level: 1, finishFlush: constants.Z_SYNC_FLUSH });
 }
 
-function tapLines(streamer: Streamer, events: ClientEvents, inflation: Inflation): void {
-  const write = streamer.write.bind(streamer);
-  streamer.write = (chunk: Buffer): boolean => {
-    if (!inflation.inflater) events.bytes(chunk.length);
-    return write(chunk);
-  };
+function tapLines(streamer: Streamer, events: ClientEvents): void {
   const push = streamer.push.bind(streamer);
   streamer.push = (frame: Frame | null): boolean => {
     if (!frame) return push(frame);

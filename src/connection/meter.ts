@@ -8,8 +8,6 @@ const LONG_REPLY_BYTES = 1000;
 export class Meter {
   /** When the connection last made progress, by `performance.now()`. */
   progressAt = performance.now();
-  /** When a long reply last did. Logging in and opening a mailbox never count for this. */
-  deliveringAt = -Infinity;
   /** All the bytes so far. */
   total = 0;
   /** The bytes since a command was last sent or ended. */
@@ -19,14 +17,18 @@ export class Meter {
   #usefulAtProgress = 0;
   #contentBytes = 0;
 
+  /** `report` is told of each progress, and whether it is that of a long reply, as a login or an opening never is. */
+  constructor(private readonly report: (isContent: boolean) => void) {}
+
   /** Starts on replies that may hold `contentBytes` of what was asked for. */
   begin(contentBytes: number): void {
     this.#received = this.#ignored = this.#chatter = this.#usefulAtProgress = 0;
     this.#contentBytes = contentBytes;
   }
 
-  progress(): void {
+  progress(isContent = false): void {
     this.progressAt = performance.now();
+    this.report(isContent);
   }
 
   count(bytes: number): void {
@@ -35,8 +37,7 @@ export class Meter {
     const elapsed = performance.now() - this.progressAt;
     if (useful - this.#usefulAtProgress > (elapsed * LIMITS.bytesPerSecond) / 1000) {
       this.#usefulAtProgress = useful;
-      this.progress();
-      if (useful > LONG_REPLY_BYTES) this.deliveringAt = this.progressAt;
+      this.progress(useful > LONG_REPLY_BYTES);
     }
     this.total += bytes;
     this.#received += bytes;

@@ -26,7 +26,7 @@ export interface Selection {
   /** The messages that have come since it was opened. */
   arrivals: number;
   /** Whether something unusual was seen, after which no later call relies on it. */
-  doubtful: boolean;
+  isInvalid: boolean;
   /** Whether the server has told of another UIDVALIDITY. */
   replaced?: boolean;
 }

@@ -6,7 +6,7 @@ import type { Session } from '../session/session.js';
 import { Turns } from '../session/turns.js';
 import { Watchdog } from '../waiting.js';
 import { FetchBatch } from './fetch-batch.js';
-import { Tally } from './figures.js';
+import { FigureCounter } from './figures.js';
 import { isChange, isFetch, type Job, type JobHolder, loggersOf, type Task } from './job.js';
 
 /** The longest silence after which a reused connection is taken for dead. */
@@ -44,7 +44,7 @@ export class Batch implements JobHolder {
   readonly #session: Session;
   readonly #parts: readonly Part[];
   readonly #turns?: Turns;
-  readonly #tally?: Tally;
+  readonly #counter?: FigureCounter;
   #hasAnsweredAny = false;
 
   /** `parts` has the jobs of each mailbox. */
@@ -56,7 +56,7 @@ export class Batch implements JobHolder {
     for (const job of this.jobs) {
       job.holder = this;
       job.endWait();
-      if (job.call.figures) this.#tally ??= new Tally(session);
+      if (job.call.figures) this.#counter ??= new FigureCounter(session);
     }
     session.loggers = loggersOf(this.jobs);
   }
@@ -89,15 +89,15 @@ export class Batch implements JobHolder {
     this.#session.close('no call waits for its reply any more');
   }
 
-  /** `reused` says that the connection was idle before; `mayLinger` is as for `mergeFetches`. */
-  async run(reused: boolean, mayLinger: boolean): Promise<BatchResult> {
-    const { connection, chore } = this.#session;
+  /** `reused` says that the connection was idle before; `hasSpareConnection` is as for `mergeFetches`. */
+  async run(reused: boolean, hasSpareConnection: boolean): Promise<BatchResult> {
+    const { connection, background } = this.#session;
     const linesBefore = connection.linesReceived;
     const start = (): Promise<unknown> =>
       this.#turns
         ? Promise.all(this.#parts.map((part) => this.#runPart(part, false)))
-        : this.#runPart(this.#parts[0] as Part, mayLinger);
-    const running = chore?.then(start) ?? start();
+        : this.#runPart(this.#parts[0] as Part, hasSpareConnection);
+    const running = background?.then(start) ?? start();
     const timer = reused ? this.#watchForSilence() : undefined;
     await running;
     clearTimeout(timer);
@@ -112,13 +112,14 @@ export class Batch implements JobHolder {
   }
 
   /** Never rejects. An error that concerns only the part's own jobs fails them at once. */
-  async #runPart(part: Part, mayLinger: boolean): Promise<void> {
+  async #runPart(part: Part, hasSpareConnection: boolean): Promise<void> {
     const { jobs } = part;
     const [first] = jobs as [Job];
     try {
       if (isChange(first)) await first.work.run(this.#session, jobs.filter(isChange));
       else if (!isFetch(first)) await this.#runTask(first as Job<Task>);
-      else await (part.fetches = new FetchBatch(this.#mailboxFor(jobs), jobs.filter(isFetch), mayLinger)).run();
+      else
+        await (part.fetches = new FetchBatch(this.#mailboxFor(jobs), jobs.filter(isFetch), hasSpareConnection)).run();
     } catch (error) {
       if (this.#session.connection.failure || isLoss(error) || isAboutAccount(error)) part.error = error;
       else for (const job of jobs) job.reject(error);
@@ -129,11 +130,11 @@ export class Batch implements JobHolder {
   }
 
   async #runTask(job: Job<Task>): Promise<void> {
-    const { work, visit } = job;
+    const { work, scope } = job;
     if (work.mailbox === undefined) return job.resolve(await work.run(this.#session));
     const mailbox = this.#mailboxFor([job]);
     const result = await work.run(mailbox);
-    visit.uidValidity ??= mailbox.selection?.uidValidity;
+    scope.uidValidity ??= mailbox.selection?.uidValidity;
     job.resolve(result);
   }
 
@@ -174,7 +175,7 @@ export class Batch implements JobHolder {
   }
 
   #count({ call: { figures } }: Job): void {
-    if (figures) this.#tally?.add(figures, 1 / this.jobs.length);
+    if (figures) this.#counter?.add(figures, 1 / this.jobs.length);
   }
 
   #again(): Job[] {

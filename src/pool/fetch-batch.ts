@@ -23,11 +23,11 @@ export class FetchBatch {
   readonly #handedOut = new Set<Bytes>();
   #reply!: FetchReply;
 
-  /** `mayLinger` is as for `mergeFetches`. */
-  constructor(mailbox: MailboxSession, jobs: readonly Job<Fetch>[], mayLinger: boolean) {
+  /** `hasSpareConnection` is as for `mergeFetches`. */
+  constructor(mailbox: MailboxSession, jobs: readonly Job<Fetch>[], hasSpareConnection: boolean) {
     this.#mailbox = mailbox;
     this.#jobs = jobs;
-    this.#merged = mergeFetches(jobs, mayLinger);
+    this.#merged = mergeFetches(jobs, hasSpareConnection);
   }
 
   /** Whether the command is for more than one thing, so that one may be what makes it fail. */
@@ -129,7 +129,7 @@ export class FetchBatch {
   /** Fails a job whose URL is stale. */
   #isCurrent(job: Job): boolean {
     const { selection } = this.#mailbox;
-    const stale = selection && staleUrl(selection, job.visit.uidValidity);
+    const stale = selection && staleUrl(selection, job.scope.uidValidity);
     if (stale) job.reject(stale);
     return !job.settled;
   }
@@ -153,7 +153,7 @@ export class FetchBatch {
       else this.#handedOut.add(answer);
     }
     const { selection, session } = this.#mailbox;
-    job.visit.uidValidity ??= selection?.uidValidity;
+    job.scope.uidValidity ??= selection?.uidValidity;
     job.resolve({ value, asked, received, merged: this.#merged.uids.size > 1, state: session.state } satisfies Fetched);
   }
 }

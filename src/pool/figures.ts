@@ -22,7 +22,7 @@ export function noteWait(figures: Figures, since: number): void {
 }
 
 /** Adds what a connection does for a batch to the figures of its calls. */
-export class Tally {
+export class FigureCounter {
   readonly #counted = new Map<Figures, number>();
   readonly #roundTrips: number;
   readonly #bytes: number;

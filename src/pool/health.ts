@@ -1,5 +1,6 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
 import { throttled } from '../session/refusals.js';
+import { Backoff } from './backoff.js';
 import { retryPolicy } from './retry.js';
 
 /** How long a refused secret is not tried again. */
@@ -9,7 +10,7 @@ const LIMIT_MEMORY = 30_000;
 /** A server may go on counting a connection for a moment after we have closed it. */
 const CLOSING = { lag: 1000, pause: 300 };
 /** Connections that are lost in a row are dialled again at once at first, and then after doubling pauses. */
-const LOSSES = { free: 3, firstPause: 100, longestPause: 4000 };
+const LOSSES = { free: 2, first: 100, longest: 4000 };
 const MAX_PROVEN_ROUTES = 16;
 const ACCOUNT = '';
 const ABOUT_CONNECTIONS = /\[LIMIT\]|connections|sessions/i;
@@ -24,8 +25,6 @@ export interface Remaining {
 
 /** What is known of an account at its server, and so whether and when to dial. It holds no connection and no job. */
 export class Health {
-  /** No login starts before this time. */
-  dialAt = 0;
   /** Whether a batch has timed out or failed since one was last served. */
   isStuck = false;
   /** By route for a throttle at an unproven login, which says nothing of the others, and else under `ACCOUNT`. */
@@ -35,7 +34,7 @@ export class Health {
   readonly #proven = new Set<string>();
   /** By route. One without an error only holds further logins back, while its connections last. */
   readonly #refusals = new Map<string, { until: number; error?: ImapUrlError }>();
-  #losses = 0;
+  readonly #backoff = new Backoff(LOSSES);
   #fruitlessLogins = 0;
   #closedAt = -Infinity;
 
@@ -52,9 +51,14 @@ export class Health {
     return Math.max(this.#throttles.get(ACCOUNT)?.until ?? 0, this.#throttles.get(route)?.until ?? 0);
   }
 
+  /** No login of the route starts before this time. */
+  dialAt(route: string): number {
+    return Math.max(this.#backoff.until, this.throttledUntil(route));
+  }
+
   /** When nothing is left that is worth keeping for an account without work. */
   get forgettableAt(): number {
-    let latest = this.dialAt;
+    let latest = this.#backoff.until;
     for (const { until } of this.#throttles.values()) latest = Math.max(latest, until);
     for (const { until, error } of this.#refusals.values()) if (error) latest = Math.max(latest, until);
     return latest;
@@ -92,7 +96,8 @@ export class Health {
 
   served(): void {
     this.isStuck = false;
-    this.#losses = this.#fruitlessLogins = 0;
+    this.#fruitlessLogins = 0;
+    this.#backoff.reset();
     if (this.throttledUntil() <= performance.now()) this.#throttles.delete(ACCOUNT);
   }
 
@@ -109,11 +114,11 @@ export class Health {
       return false;
     }
     this.isStuck = true;
-    const { free, firstPause, longestPause } = LOSSES;
-    if (++this.#losses >= free) this.#pause(Math.min(firstPause * 2 ** (this.#losses - free), longestPause));
+    this.#backoff.fail();
     this.#fruitlessLogins = hadServed ? 0 : this.#fruitlessLogins + 1;
     if (retryPolicy({ kind: 'fruitlessLogin', inARow: this.#fruitlessLogins }).again) return false;
-    this.#losses = this.#fruitlessLogins = 0;
+    this.#fruitlessLogins = 0;
+    this.#backoff.reset();
     return true;
   }
 
@@ -149,7 +154,7 @@ export class Health {
       ? isProven || ABOUT_CONNECTIONS.test(error.serverText ?? '')
       : hasCode(error, 'CONNECTION_FAILED') && error.serverText !== undefined;
     if (turnedAway && dialledAt - this.#closedAt < CLOSING.lag) {
-      this.#pause(CLOSING.pause);
+      this.#backoff.pause(CLOSING.pause);
       return false;
     }
     if (remaining.ofRoute > 0 && !isProven && !turnedAway) {
@@ -173,9 +178,5 @@ export class Health {
 
   learnLimit(count: number): void {
     this.#limit = { count, until: performance.now() + LIMIT_MEMORY };
-  }
-
-  #pause(milliseconds: number): void {
-    this.dialAt = Math.max(this.dialAt, performance.now() + milliseconds);
   }
 }

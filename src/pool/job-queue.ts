@@ -1,9 +1,9 @@
-import type { Health } from './health.js';
-import { Hearing } from './hearing.js';
+import { isLoadingClient } from '../connection/connection.js';
 import type { Job, JobHolder } from './job.js';
 import { chooseBatch } from './merge.js';
 import type { PooledConnection } from './pooled-connection.js';
 import type { Route } from './route.js';
+import type { SubscriptionSet } from './subscriptions.js';
 
 /** The longest that a login may be silent before another is started beside it. */
 const MAX_PATIENCE = 10_000;
@@ -13,19 +13,17 @@ const FLIGHT = { mailboxes: 64, jobs: 512 };
 
 /** What a queue needs of its account. */
 export interface QueueOwner {
-  readonly health: Health;
   /** When the account's work, or the work that it waits for, last moved. */
-  readonly progressAt: number;
-  counted(queue: JobQueue, change: number): void;
+  progressAt(): number;
+  counted(change: number): void;
 }
 
 /** The waiting jobs of one route, and the connections that may serve them. */
 export class JobQueue implements JobHolder {
-  readonly connections = new Set<PooledConnection>();
-  readonly hearing = new Hearing(this.connections, () => this.owner.counted(this, 0));
   size = 0;
   /** Waiting jobs by mailbox. The mailboxes take turns. */
   readonly #byMailbox = new Map<string | undefined, Set<Job>>();
+  #connections: readonly PooledConnection[] = [];
   #progressAt = -Infinity;
   #patience = MAX_PATIENCE;
   /** Logins that were started because an earlier one was silent, and the most lines that such a one had come to. */
@@ -34,23 +32,24 @@ export class JobQueue implements JobHolder {
 
   constructor(
     readonly route: Route,
+    readonly subscriptions: SubscriptionSet,
     private readonly owner: QueueOwner,
   ) {}
 
-  /** Those of the connections that are still logging in, oldest first. */
-  get logins(): PooledConnection[] {
-    return [...this.connections].filter(({ isLoggedIn }) => !isLoggedIn);
+  /** Oldest first. A change makes a new array, so a loop over them may close some. */
+  get connections(): readonly PooledConnection[] {
+    return this.#connections;
   }
 
-  /** A waiting job makes progress for as long as the work before it does. Logging in again and again is none. */
+  /** Those of the connections that are still logging in. */
+  get logins(): PooledConnection[] {
+    return this.#connections.filter(({ isLoggedIn }) => !isLoggedIn);
+  }
+
+  /** While the route logs in, its jobs wait for that, and other routes' progress is not theirs. */
   get progressAt(): number {
-    let latest = this.#progressAt;
-    for (const { session } of this.connections) {
-      const { linesReceived, meter, progressAt } = session.connection;
-      const repeats = this.owner.health.isStuck || linesReceived <= this.#furthest;
-      latest = Math.max(latest, repeats ? meter.deliveringAt : progressAt);
-    }
-    return this.logins.length > 0 ? latest : Math.max(latest, this.owner.progressAt);
+    if (isLoadingClient()) return performance.now();
+    return this.logins.length > 0 ? this.#progressAt : Math.max(this.#progressAt, this.owner.progressAt());
   }
 
   get waitingFor(): string {
@@ -64,19 +63,30 @@ export class JobQueue implements JobHolder {
     return progressAt + this.#patience * 2 ** this.#redials;
   }
 
-  /** Keeps the progress so far, before a change to what it is read from. */
-  keepProgress(): void {
+  addConnection(connection: PooledConnection): void {
     this.#progressAt = this.progressAt;
+    this.#connections = [...this.#connections, connection];
+  }
+
+  removeConnection(connection: PooledConnection): void {
+    this.#connections = this.#connections.filter((each) => each !== connection);
+  }
+
+  progressed(): void {
+    this.#progressAt = performance.now();
+  }
+
+  /** Whether a connection has come no further than a login that hung before it. */
+  isRepeating({ session }: PooledConnection): boolean {
+    return session.connection.linesReceived <= this.#furthest;
   }
 
   noteRedial(): void {
-    this.keepProgress();
     this.#redials++;
     for (const { session } of this.logins) this.#furthest = Math.max(this.#furthest, session.connection.linesReceived);
   }
 
   loggedIn(): void {
-    this.owner.health.loggedIn(this.route.key);
     this.#redials = 0;
     this.#furthest = -1;
     this.#patience = MAX_PATIENCE;
@@ -90,13 +100,6 @@ export class JobQueue implements JobHolder {
     // A caller does not stake all of its time on a login that was started for another.
     if (this.#hasOnlyLogins()) this.#patience = Math.min(this.#patience, job.call.timeout / 3);
     this.#count(1);
-    this.judge(job);
-  }
-
-  /** Fails a job at once that has nothing to wait for. */
-  judge(job: Job): void {
-    const verdict = this.owner.health.verdict(this.route.key, () => job.progressAt + job.call.timeout);
-    if (verdict) job.reject(verdict);
   }
 
   /** Fails every job, and `others` with them. */
@@ -124,7 +127,7 @@ export class JobQueue implements JobHolder {
   /** The idle connection for the next batch: one that has its mailbox open, or else one whose mailbox nobody wants. */
   chooseIdle(): PooledConnection | undefined {
     const [next] = this.#byMailbox.keys();
-    const all = [...this.connections].filter(({ idleSince }) => idleSince !== undefined);
+    const all = this.#connections.filter(({ idleSince }) => idleSince !== undefined);
     const idle = all.filter(({ listener }) => !listener);
     const mailboxOf = ({ session }: PooledConnection): string | undefined => session.state.selection?.mailbox;
     return (
@@ -163,12 +166,11 @@ export class JobQueue implements JobHolder {
   }
 
   #hasOnlyLogins(): boolean {
-    for (const { isLoggedIn } of this.connections) if (isLoggedIn) return false;
-    return this.connections.size > 0;
+    return this.#connections.length > 0 && !this.#connections.some(({ isLoggedIn }) => isLoggedIn);
   }
 
   #count(change: number): void {
     this.size += change;
-    this.owner.counted(this, change);
+    this.owner.counted(change);
   }
 }

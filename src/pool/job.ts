@@ -17,8 +17,8 @@ export interface Call {
   readonly figures?: Figures;
 }
 
-/** One call's view of a mailbox. The same object serves for all of the call's jobs. */
-export interface Visit {
+/** What all the jobs of one call have in common. */
+export interface CallScope {
   /** When the call began. A mailbox checked since then answers as on a new connection. */
   readonly since: number;
   /** The first that the call has seen, or its URL's. */
@@ -88,7 +88,7 @@ export interface JobHolder {
 /** One request to a server, with its own timeout and signal. */
 export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
   readonly call: Call;
-  readonly visit: Visit;
+  readonly scope: CallScope;
   readonly work: Work;
   readonly promise: Promise<unknown>;
   readonly startedAt = performance.now();
@@ -113,9 +113,9 @@ export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
   readonly #watchdog: Watchdog;
   readonly #unwatch?: () => void;
 
-  constructor(call: Call, visit: Visit, work: Work) {
+  constructor(call: Call, scope: CallScope, work: Work) {
     this.call = call;
-    this.visit = visit;
+    this.scope = scope;
     this.work = work;
     this.alone = 'uid' in work && work.alone === true;
     this.promise = new Promise((resolve, reject) => {
@@ -124,15 +124,19 @@ export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
     });
     this.#watchdog = new Watchdog(this, call.timeout);
     this.#unwatch = call.signal && onAbort(call.signal, (reason) => this.abort(reason));
-    visit.jobs?.add(this);
+    scope.jobs?.add(this);
   }
 
   get progressAt(): number {
     return Math.max(this.startedAt, this.holder?.progressAt ?? -Infinity);
   }
 
+  get visit(): CallScope {
+    return this.scope;
+  }
+
   get isPinned(): boolean {
-    return this.visit.isPinned && isFetch(this);
+    return this.scope.isPinned && isFetch(this);
   }
 
   get isDeep(): boolean {
@@ -187,7 +191,7 @@ export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
     this.endWait();
     this.#watchdog.stop();
     this.#unwatch?.();
-    this.visit.jobs?.delete(this);
+    this.scope.jobs?.delete(this);
     this.holder?.drop(this);
   }
 }

@@ -37,8 +37,8 @@ export interface MergedFetch {
   spareBytes: number;
 }
 
-/** One UID FETCH for a batch. `mayLinger` says that the account has another connection for other work. */
-export function mergeFetches(jobs: readonly Job<Fetch>[], mayLinger: boolean): MergedFetch {
+/** One UID FETCH for a batch. `hasSpareConnection` says that the account has another connection for other work. */
+export function mergeFetches(jobs: readonly Job<Fetch>[], hasSpareConnection: boolean): MergedFetch {
   const uids = new Set<number>();
   const wanted = new Map<string, FetchItem>();
   let maxBytes = 0;
@@ -50,7 +50,12 @@ export function mergeFetches(jobs: readonly Job<Fetch>[], mayLinger: boolean): M
     if (!known || (work.item.range?.length ?? 0) > (known.range?.length ?? 0)) wanted.set(work.item.key, work.item);
   }
 
-  const fitted = fitItems([...wanted.values()], uids.size, maxBytes, mayLinger || jobs[0]?.work.alone === true);
+  const fitted = fitItems(
+    [...wanted.values()],
+    uids.size,
+    maxBytes,
+    hasSpareConnection || jobs[0]?.work.alone === true,
+  );
   const items = new Map(fitted.map((item) => [item.key, item]));
   const lengthOf = ({ range }: FetchItem): number =>
     range?.length === Infinity ? maxBytes : (range?.length ?? OTHER_ITEM_BYTES);

@@ -1,12 +1,13 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Access } from '../auth/access.js';
 import { ImapUrlError } from '../errors.js';
 import { afterPromises, Alarm } from '../waiting.js';
 import { Account, type AccountLimits, type AccountOwner } from './account.js';
-import { Capacity } from './capacity.js';
-import type { Wish } from './hearing.js';
-import { type AnyWork, type Call, type Fetch, isChange, Job, type Visit } from './job.js';
+import { type AnyWork, type Call, type Fetch, isChange, Job, type CallScope } from './job.js';
 import { Lane } from './lane.js';
+import { IN_THE_WAY, type PooledConnection } from './pooled-connection.js';
 import { accountKey, type Route, routeKey } from './route.js';
+import type { Subscription } from './subscriptions.js';
 
 export interface PoolLimits extends AccountLimits {
   maxQueued: number;
@@ -23,58 +24,94 @@ export interface ResolverStats {
 }
 
 const TOTAL_QUEUE_FACTOR = 10;
+/** A connection that has been idle for less is likely to be used again, and is not closed just to speed another account up. */
+const UNWANTED_AFTER = 1000;
+/** A connection serves many calls, so it must not inherit the AsyncLocalStorage of whichever call caused it to be made. */
+const NO_CALL = /* @__PURE__ */ new AsyncResource('imap-url');
 
-/** Takes jobs to their accounts, and shares the connections out among those. A dispatch sees only what has changed. */
+/** A line that is taken from the front in constant time. A new iterator of a Set steps over all that has left it. */
+class Line<Member> extends Set<Member> {
+  #cursor = this.values();
+
+  /** The first member, which the caller is to delete. */
+  next(): Member | undefined {
+    if (this.size === 0) return undefined;
+    const next = this.#cursor.next();
+    return next.done ? (this.#cursor = this.values()).next().value : next.value;
+  }
+}
+
+/** The accounts, and the cap on all of their connections. A dispatch looks only at the accounts that have changed. */
 export class Pool implements AccountOwner {
-  readonly capacity: Capacity<Account>;
   readonly #accounts = new Map<string, Account>();
   /** By route, and then by name. */
   readonly #lanes = new Map<string, { queued: number; byName: Map<string, Lane> }>();
   readonly #changed = new Set<Account>();
   readonly #alarm = new Alarm(() => this.#dispatch());
+  readonly #connections = new Set<PooledConnection>();
+  /** Longest idle first. */
+  readonly #idle = new Set<PooledConnection>();
+  /** Idle too, but listening for a watch. One gives way only to an account that has no connection. */
+  readonly #listening = new Set<PooledConnection>();
+  /** Accounts with work that no connection can serve, and those that would only go faster with one more. */
+  readonly #lines = { first: new Line<Account>(), more: new Line<Account>() };
+  /** Those that have joined a line since room was last given out, and so have not had to wait yet. */
+  readonly #newcomers = new Set<Account>();
+  /** When the work that holds the places last moved. */
+  #progressAt = -Infinity;
   #queued = 0;
   #scheduled = false;
   #closed = false;
 
-  constructor(readonly limits: PoolLimits) {
-    this.capacity = new Capacity(limits.maxTotalConnections);
+  constructor(readonly limits: PoolLimits) {}
+
+  get isFull(): boolean {
+    return this.#connections.size >= this.limits.maxTotalConnections;
+  }
+
+  get isContested(): boolean {
+    return this.#lines.first.size > 0 && this.isFull;
+  }
+
+  get hasSpare(): boolean {
+    return !this.isFull && this.#lines.first.size + this.#lines.more.size === 0;
   }
 
   /** The same object for calls with equal access. It has its own copy of `tls`, which the caller may change later. */
   route(access: Access): Route {
     const [account, key] = [accountKey(access), routeKey(access)];
-    const known = this.#accounts.get(account)?.queues.get(key)?.route;
+    const known = this.#accounts.get(account)?.route(key);
     return known ?? { account, key, access: { ...access, tls: { ...access.tls } } };
   }
 
   /** A job that `continues` a call is never turned away, so no call is left half done. */
-  submit(route: Route, call: Call, visit: Visit, work: AnyWork, continues: boolean): Promise<unknown> {
+  submit(route: Route, call: Call, scope: CallScope, work: AnyWork, continues: boolean): Promise<unknown> {
     call.signal?.throwIfAborted();
     if (this.#closed) throw resolverClosed();
     const inLanes = this.#lanes.get(route.key)?.queued ?? 0;
-    const queued = inLanes + (this.#accounts.get(route.account)?.queues.get(route.key)?.size ?? 0);
+    const queued = inLanes + (this.#accounts.get(route.account)?.queued(route) ?? 0);
     const { maxQueued } = this.limits;
     if (!continues && (queued >= maxQueued || this.#queued >= maxQueued * TOTAL_QUEUE_FACTOR)) {
       const limit = queued >= maxQueued ? maxQueued : maxQueued * TOTAL_QUEUE_FACTOR;
       throw new ImapUrlError('BUSY', `The queue is at its limit of ${limit} requests; try again, or raise maxQueued.`);
     }
-    const job = new Job(call, visit, work);
+    const job = new Job(call, scope, work);
     if (isChange(job)) this.#laneFor(route, job.work.lane).add(job);
     else this.enqueue(route, job);
     return job.promise;
   }
 
   /** Sends a fetch behind the one that its call has under way, on the same connection, if nobody has to wait for that. */
-  submitBehind(route: Route, call: Call, visit: Visit, work: Fetch): Promise<unknown> | undefined {
-    const run = this.#accounts.get(route.account)?.pipelineFor(route, visit, work);
+  submitBehind(route: Route, call: Call, scope: CallScope, work: Fetch): Promise<unknown> | undefined {
+    const run = this.#accounts.get(route.account)?.pipelineFor(route, scope, work);
     if (!run || call.signal?.aborted) return undefined;
-    const job = new Job(call, visit, work);
+    const job = new Job(call, scope, work);
     run(job);
     return job.promise;
   }
 
   stats(): ResolverStats {
-    return { connections: this.capacity.connections.size, idle: this.capacity.idle.size, queued: this.#queued };
+    return { connections: this.#connections.size, idle: this.#idle.size, queued: this.#queued };
   }
 
   /** Fails what is still queued or running. */
@@ -87,16 +124,38 @@ export class Pool implements AccountOwner {
 
   enqueue(route: Route, job: Job): void {
     if (this.#closed) return job.reject(resolverClosed());
-    this.#accountFor(route).queueFor(route).add(job);
+    this.#accountFor(route).enqueue(route, job);
   }
 
-  /** Has a wish listened for, as far as there is room. Gives the function that withdraws it. */
-  listen(route: Route, wish: Wish): () => void {
-    const account = this.#accountFor(route);
-    const queue = account.queueFor(route);
-    queue.hearing.wishes.set(wish, performance.now());
-    this.schedule(account);
-    return () => void (queue.hearing.wishes.delete(wish) && account.counted(queue, 0));
+  /** Has an idle connection listen for a subscription, as far as there is room. Gives the function that withdraws it. */
+  subscribe(route: Route, subscription: Subscription): () => void {
+    return this.#accountFor(route).subscribe(route, subscription);
+  }
+
+  note(connection: PooledConnection): void {
+    this.#idle.delete(connection);
+    this.#listening.delete(connection);
+    if (connection.hasLeft) return void this.#connections.delete(connection);
+    this.#connections.add(connection);
+    if (connection.idleSince !== undefined) (connection.listener ? this.#listening : this.#idle).add(connection);
+  }
+
+  /** An account keeps its place in a line for as long as it wants the same. */
+  want(account: Account, what: 'first' | 'more' | undefined): void {
+    const { first, more } = this.#lines;
+    if (what && !first.has(account) && !more.has(account)) this.#newcomers.add(account);
+    if (what !== 'first') first.delete(account);
+    if (what !== 'more') more.delete(account);
+    if (what) this.#lines[what].add(account);
+  }
+
+  progressed(): void {
+    this.#progressAt = performance.now();
+  }
+
+  progressAheadOf(account: Account): number {
+    const isInLine = this.#lines.first.has(account) || this.#lines.more.has(account);
+    return isInLine && !this.#newcomers.has(account) ? this.#progressAt : -Infinity;
   }
 
   counted(change: number): void {
@@ -111,7 +170,7 @@ export class Pool implements AccountOwner {
     this.#changed.add(account);
     if (this.#scheduled) return;
     this.#scheduled = true;
-    afterPromises(() => this.#dispatch());
+    NO_CALL.runInAsyncScope(afterPromises, undefined, () => this.#dispatch());
   }
 
   #accountFor({ account: key }: Route): Account {
@@ -140,7 +199,29 @@ export class Pool implements AccountOwner {
     this.#changed.clear();
     if (this.#closed) return;
     for (const account of changed) account.dispatch();
-    this.#alarm.set(this.capacity.admit((account) => account.dial()));
+    this.#alarm.set(this.#admit());
+  }
+
+  /** Has accounts dial in their turn, while there is room or an idle connection to close. Gives the time to look again. */
+  #admit(): number {
+    const { first, more } = this.#lines;
+    let next = Infinity;
+    for (let line; (line = first.size > 0 ? first : more).size > 0;) {
+      if (this.isFull) {
+        const [longestIdle] = this.#idle.size === 0 && line === first ? this.#listening : this.#idle;
+        const unwantedAt = (longestIdle?.idleSince ?? Infinity) + (line === first ? 0 : UNWANTED_AFTER);
+        if (unwantedAt > performance.now()) {
+          next = unwantedAt;
+          break;
+        }
+        longestIdle?.close(IN_THE_WAY);
+      }
+      const account = line.next() as Account;
+      account.dial();
+      line.delete(account);
+    }
+    this.#newcomers.clear();
+    return next;
   }
 }
 

@@ -31,7 +31,7 @@ export function together<Asked extends Query>(queries: Asked[]): Query & { queri
   };
 }
 
-/** More than the ways there are to mend a refusal to open, together with one change and one doubt. */
+/** More than the ways there are to mend a refusal to open, together with one change and one invalidation. */
 const MAX_FLIGHTS = 8;
 /** How long a call that goes on, such as a stream, relies on a check of its mailbox, from the check's reply on. */
 const CHECK_LIFETIME = 1000;
@@ -45,7 +45,7 @@ const LULL = 1000;
 /** What a job that reads has to tell, for the choice of whether its mailbox is opened again. */
 export interface MailboxRead {
   /** When its call began, and the UIDVALIDITY that the call is held to. */
-  readonly visit: { readonly since: number; readonly uidValidity?: number };
+  readonly scope: { readonly since: number; readonly uidValidity?: number };
   readonly startedAt: number;
   /** As in `MailboxNeed`. */
   readonly isPinned: boolean;
@@ -74,20 +74,20 @@ export class MailboxSession {
     const { uidValidity: open, took = 0 } = session.state.selection ?? {};
     // An opening counts from when it was sent, so a slow one would otherwise be too old by the time of its reply.
     const lifetime = CHECK_LIFETIME + Math.min(took, CHECK_LIFETIME);
-    let uidValidity = reads[0]?.visit.uidValidity;
+    let uidValidity = reads[0]?.scope.uidValidity;
     let since = -Infinity;
-    let [doubts, isPinned, isDeep] = [false, true, true];
+    let [mustReopen, isPinned, isDeep] = [false, true, true];
     for (const read of reads) {
-      const { visit } = read;
-      if (visit.uidValidity !== uidValidity) uidValidity = undefined;
-      since = Math.max(since, visit.since, read.startedAt - lifetime);
+      const { scope } = read;
+      if (scope.uidValidity !== uidValidity) uidValidity = undefined;
+      since = Math.max(since, scope.since, read.startedAt - lifetime);
       isPinned &&= read.isPinned;
       isDeep &&= read.isDeep;
       // A job that comes again may have been failed by a mailbox that is gone, and this connection may have it open too.
-      doubts ||= read.isRetry || (visit.uidValidity ?? open) !== open;
+      mustReopen ||= read.isRetry || (scope.uidValidity ?? open) !== open;
     }
     const made = new MailboxSession(session, { mailbox, since, uidValidity, isPinned, isDeep }, turns);
-    if (doubts) made.doubt();
+    if (mustReopen) made.invalidate();
     return made;
   }
 
@@ -103,13 +103,17 @@ export class MailboxSession {
     if (!state.selection) return;
     const { mailbox } = state.selection;
     session.loggers = new Set();
-    session.startChore(session.run(planSelect(state, mailbox), new Opening(state, mailbox)));
+    session.inBackground(session.run(planSelect(state, mailbox), new Opening(state, mailbox)));
+  }
+
+  doubt(): void {
+    this.invalidate();
   }
 
   /** Has the mailbox opened again, unless it was opened for this need. */
-  doubt(): void {
+  invalidate(): void {
     const { selection } = this.session.state;
-    if (selection?.mailbox === this.need.mailbox && selection.openedAt < this.need.since) selection.doubtful = true;
+    if (selection?.mailbox === this.need.mailbox && selection.openedAt < this.need.since) selection.isInvalid = true;
   }
 
   /**
@@ -171,7 +175,7 @@ export class MailboxSession {
   #drop(selection: Selection): void {
     const { state } = this.session;
     // What it might still tell goes unheard, so work that is under way cannot rely on it either.
-    selection.doubtful = true;
+    selection.isInvalid = true;
     if (state.selection === selection) state.selection = undefined;
     this.selection = undefined;
   }
@@ -233,7 +237,7 @@ export class MailboxSession {
       this.#drop(selection);
       return false;
     }
-    if (statuses.some(({ result }) => result !== 'OK')) selection.doubtful = true;
+    if (statuses.some(({ result }) => result !== 'OK')) selection.isInvalid = true;
     if (!this.#isSound(selection)) return false;
 
     this.#confirm(selection);
@@ -250,7 +254,7 @@ export class MailboxSession {
   }
 
   /** Whether nothing speaks against a selection. Work pipelined behind ours may have replaced it by now. */
-  #isSound({ replaced, doubtful, openedAt }: Selection): boolean {
-    return !replaced && !(doubtful && openedAt < this.need.since);
+  #isSound({ replaced, isInvalid, openedAt }: Selection): boolean {
+    return !replaced && !(isInvalid && openedAt < this.need.since);
   }
 }

@@ -28,7 +28,7 @@ export class Opening implements Reader {
       changes: 0,
       expunges: 0,
       arrivals: 0,
-      doubtful: false,
+      isInvalid: false,
     };
   }
 
@@ -70,13 +70,13 @@ export function noteChange(selection: Selection, line: Data | Status): void {
     if (line.code === 'UIDVALIDITY' && Number(line.codeData) !== selection.uidValidity) selection.replaced = true;
     // Dovecot tells of a mailbox that was made anew by nothing but a NO. Some servers warn of a quota at every turn.
     const warns = line.result !== 'OK' && line.code !== 'ALERT' && line.code !== 'OVERQUOTA';
-    if (warns || line.code === 'CLOSED') selection.doubtful = true;
+    if (warns || line.code === 'CLOSED') selection.isInvalid = true;
   } else if (line.name === 'EXPUNGE' || line.name === 'VANISHED') {
     selection.exists = Math.max(0, selection.exists - 1);
     selection.expunges++;
     selection.changes++;
     // Cyrus tells of a deleted mailbox by expunging all of it. VANISHED stands for any number of messages.
-    if (selection.exists === 0 || line.name === 'VANISHED') selection.doubtful = true;
+    if (selection.exists === 0 || line.name === 'VANISHED') selection.isInvalid = true;
   } else if (line.name === 'EXISTS' && line.number !== selection.exists) {
     selection.arrivals += Math.max(0, (line.number ?? 0) - selection.exists);
     selection.exists = line.number ?? 0;

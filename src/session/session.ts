@@ -21,6 +21,13 @@ export interface Command {
 
 export type Logger = NonNullable<ResolveOptions['logger']>;
 
+export interface SessionEvents {
+  progressed(isContent: boolean): void;
+  /** The server has asked for a wait. The flight that met this fails with the same error. */
+  throttled(error: ImapUrlError): unknown;
+  closed(): unknown;
+}
+
 const MAX_CAPABILITIES = 1000;
 
 let lastId = 0;
@@ -39,21 +46,24 @@ export class Session {
   /** How often it has sent commands with none under way. */
   roundTrips = 0;
   /** What it does between calls, and has to finish before the next. It never rejects. */
-  chore?: Promise<void>;
+  background?: Promise<void>;
   /** Gets each line that answers no command. */
   onUnasked?: (line: Data | Status) => void;
   #closingReason?: string;
   /** The CAPABILITY that is under way, for which all the jobs of a batch wait. */
   #listing?: Promise<void>;
+  readonly #events: SessionEvents;
   readonly #id = ++lastId;
   /** For each flight under way, its steps, and what the server has said of the account meanwhile. */
   readonly #flights = new Set<{ steps: Step[]; refusal?: ImapUrlError }>();
 
-  constructor(access: Access, quirks: Set<Quirk>, loggers: ReadonlySet<Logger>, onClose: () => unknown) {
+  constructor(access: Access, quirks: Set<Quirk>, loggers: ReadonlySet<Logger>, events: SessionEvents) {
+    this.#events = events;
     this.access = access;
     this.loggers = loggers;
     this.state = { encrypted: access.secure, loopback: false, authenticated: false, quirks };
     this.connection = new Connection(access, {
+      progressed: events.progressed,
       line: (line) => this.#observe(line),
       unasked: (line) => {
         if (this.state.selection) noteChange(this.state.selection, line);
@@ -65,7 +75,7 @@ export class Session {
           { reason: this.#closingReason ?? message, ...(!this.#closingReason && { code }) },
           'imap connection closed',
         );
-        onClose();
+        events.closed();
       },
     });
     for (const secret of [access.credentials?.password, access.credentials?.accessToken]) {
@@ -120,9 +130,18 @@ export class Session {
     return [{ step: planCompress(), reader: connection.compressing() }];
   }
 
+  get chore(): Promise<void> | undefined {
+    return this.background;
+  }
+
   startChore(work: Promise<unknown>): void {
-    const done = (): void => void (this.chore === chore && (this.chore = undefined));
-    const chore: Promise<void> = (this.chore = work.then(done, done));
+    this.inBackground(work);
+  }
+
+  /** Makes `work` the session's `background`, until it has settled. */
+  inBackground(work: Promise<unknown>): void {
+    const done = (): void => void (this.background === background && (this.background = undefined));
+    const background: Promise<void> = (this.background = work.then(done, done));
   }
 
   /** What goes in front of work that is to have no mailbox open. Dovecot 2.3 may harm the open one even by an APPEND. */
@@ -195,5 +214,6 @@ export class Session {
     const sent = [...this.#flights].flatMap(({ steps }) => steps);
     const refusal = accountRefusal(status, sent, this.state.authenticated, words);
     for (const flight of this.#flights) flight.refusal ??= refusal;
+    if (isThrottle(refusal)) this.#events.throttled(refusal);
   }
 }

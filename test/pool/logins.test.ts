@@ -142,3 +142,13 @@ test('a login that breaks off is made again, if its secret has worked before', a
   expect(codes(await run(searches(resolve, 10)))).toEqual([undefined]);
   expect(server.logins).toHaveLength(3);
 });
+
+test("a handshake that stalls after STARTTLS has the call's own timeout", async () => {
+  const script = (command) => {
+    if (command === 'greeting') return ['* OK [CAPABILITY IMAP4rev1 STARTTLS] Ready'];
+    return command === 'STARTTLS' ? ['$ OK Begin'] : silence();
+  };
+  const { resolve } = simulate(script, { starttls: 'required' });
+  const { code, took } = await run(outcome(resolve(url('INBOX'), { timeout: MINUTE })));
+  expect([code, Math.floor(took / SECOND)]).toEqual(['TIMEOUT', 60]);
+});

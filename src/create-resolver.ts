@@ -22,6 +22,7 @@ import type { Resolver } from './resolver.js';
 import { revoke, sign } from './sign.js';
 import type { ImapUrlInput } from './url/types.js';
 import { attempt } from './waiting.js';
+import { sync } from './watch/sync.js';
 import { watch } from './watch/watch.js';
 
 /** Makes a resolver with a pool of its own. It connects on first need. */
@@ -126,6 +127,8 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
       iterate('watch', url, options, (open) =>
         watch(open, withDefaults(options), (closed ??= new AbortController()).signal),
       ),
+    sync: (url, options) =>
+      call('sync', url, options, (open) => sync(open(), options, (closed ??= new AbortController()).signal)),
     stats: () => context.pool.stats(),
     close,
     [Symbol.asyncDispose]: close,

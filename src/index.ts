@@ -52,6 +52,7 @@ export {
   signImapUrl,
   streamImapUrl,
   threadImapUrl,
+  syncImapUrl,
   watchImapUrl,
 } from './shared-resolver.js';
 export {
@@ -69,4 +70,6 @@ export {
   type SearchQuery,
   withImapSearch,
 } from './url/index.js';
-export type { WatchEvent, WatchOptions } from './watch/watch.js';
+export type { WatchEvent } from './watch/events.js';
+export type { SyncOptions, SyncResult } from './watch/sync.js';
+export type { WatchOptions } from './watch/watch.js';

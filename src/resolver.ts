@@ -12,7 +12,9 @@ import type { ResolverStats } from './pool/pool.js';
 import type { ImapMessage, ReadOptions } from './read/types.js';
 import type { SearchQuery } from './url/search-query.js';
 import type { ImapUrlInput } from './url/types.js';
-import type { WatchEvent, WatchOptions } from './watch/watch.js';
+import type { MailboxEvent } from './watch/events.js';
+import type { SyncOptions, SyncResult } from './watch/sync.js';
+import type { WatchOptions } from './watch/watch.js';
 
 /** A pool of connections with default options. */
 export interface Resolver extends AsyncDisposable {
@@ -64,11 +66,13 @@ export interface Resolver extends AsyncDisposable {
   /** As `deleteImapMailbox`. */
   deleteMailbox: (url: ImapUrlInput, options?: DeleteMailboxOptions) => Promise<void>;
   /** As `watchImapUrl`. */
-  watch: (url: ImapUrlInput, options?: WatchOptions) => AsyncGenerator<WatchEvent, void, undefined>;
+  watch: (url: ImapUrlInput, options?: WatchOptions) => AsyncGenerator<MailboxEvent, void, undefined>;
+  /** As `syncImapUrl`. */
+  sync: (url: ImapUrlInput, options?: SyncOptions) => Promise<SyncResult>;
   /** How many connections it has, and how many requests wait. */
   stats: () => ResolverStats;
   /**
-   * Refuses new calls, ends its watches, lets the promises already given settle, and closes every connection. A stream, list or
+   * Refuses new calls, ends its watches and the waits of its syncs, lets the promises already given settle, and closes every connection. A stream, list or
    * response body that needs the server after that fails with `CLOSED`.
    */
   close: () => Promise<void>;

@@ -74,3 +74,6 @@ export const deleteImapMailbox: Resolver['deleteMailbox'] = shared.deleteMailbox
 
 /** A mailbox's new mail, changed flags and removals, or a search's new matches. Each new message comes once, in order. */
 export const watchImapUrl: Resolver['watch'] = shared.watch;
+
+/** What has changed in a mailbox, or in all of a server's, since the `state` of an earlier call. It can wait for a change. */
+export const syncImapUrl: Resolver['sync'] = shared.sync;

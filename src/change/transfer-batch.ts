@@ -3,6 +3,7 @@
 import type { Reader } from '../connection/pipeline.js';
 import { planTransfer, type SetWrite } from '../plan/change.js';
 import { DELETED } from '../plan/flags.js';
+import { says } from '../session/refusals.js';
 import { staleUrl } from '../session/selection.js';
 import type { Command, Session } from '../session/session.js';
 import type { StatusReply } from '../session/status.js';
@@ -28,13 +29,11 @@ export interface Transfer extends MessageChange {
   destination: Destination;
   /** Of the last COPY or MOVE that has gone out for it. */
   delivery?: Delivery;
-  /** How often the server has refused that for an expunge which no search then showed. */
-  unexplainedRefusals?: number;
 }
 
 type TransferJob = ChangeJob<Transfer>;
 
-const MAX_UNEXPLAINED_REFUSALS = 2;
+const NO_MOVE = /MOVE (?:\w+ )?(?:is )?not (?:supported|implemented)|(?:unknown|unrecognized) (?:UID )?command/i;
 
 const deliveryOf = ({ work }: TransferJob): Delivery => work.item.delivery as Delivery;
 
@@ -50,7 +49,7 @@ export async function runTransfers(session: Session, group: readonly TransferJob
 
 async function start(session: Session, group: readonly TransferJob[]): Promise<void> {
   const { isMove, to } = (group[0] as TransferJob).work.item;
-  const verb = isMove && (await session.offers('MOVE')) ? 'MOVE' : 'COPY';
+  const verb = isMove && !session.state.quirks.has('refusesMove') && (await session.offers('MOVE')) ? 'MOVE' : 'COPY';
   const source = new Source(session, group);
   let status!: StatusReply;
   const askDestination = (): Command => {
@@ -170,10 +169,12 @@ function concludeAbsent(
       refused(session, answer, `The server did not ${item.isMove ? 'move' : 'copy'} the message.`),
     );
   }
+  noteUnchanged(job);
+  const refusal = refusedIn(session, mark.mailbox, step, answer);
+  if (usedMove && says(session.connection.words(answer.text), [step], NO_MOVE)) session.state.quirks.add('refusesMove');
+  else if (!blamesExpunge) job.reject(refusal);
   // Dovecot refuses the whole command if another client has expunged one of its messages, which is no fault of the rest.
-  if (blamesExpunge && !isAnyGone) item.unexplainedRefusals = (item.unexplainedRefusals ?? 0) + 1;
-  if (blamesExpunge && (item.unexplainedRefusals ?? 0) <= MAX_UNEXPLAINED_REFUSALS) noteUnchanged(job);
-  else failUnchanged(job, refusedIn(session, mark.mailbox, step, answer));
+  else if (!isAnyGone) job.fail({ kind: 'unanswered', attempts: job.attempts }, refusal);
 }
 
 /** The second half of a move on a server without MOVE. */

@@ -15,6 +15,8 @@ export type Quirk =
   | 'refusesNotify'
   /** It lists UIDPLUS, and refuses a search that names UIDs, so searches are among all messages. */
   | 'refusesUidKey'
+  /** It lists MOVE and does not know it, so a move is a copy and a removal. */
+  | 'refusesMove'
   /** The absence of a quirk: a check has shown that its searches do not ignore this key. */
   | `searchesBy ${string}`
   /** It has neither NOTIFY nor IDLE, or refuses them, so watches can only poll. */

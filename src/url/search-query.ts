@@ -1,6 +1,7 @@
 /**
  * A search with imapflow's key names. A message must match every key that is not `undefined`. A date is a Date or an
- * ISO 8601 string, and stands for its day in UTC.
+ * ISO 8601 string, and stands for its day in UTC. `since` and `sentSince` with a time go back 12 hours first, so that no
+ * zone hides a later message.
  */
 export interface SearchQuery {
   /** Text in the From field, in any case. */

@@ -7,7 +7,7 @@ import type { Sight } from '../session/listener.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { search } from '../session/search.js';
 import { fetchFlags, fillInFlags, type FlagsRange, flagsRefused, spanOf } from './flags.js';
-import { firstSearch } from './look.js';
+import { firstSearch, openAgain } from './look.js';
 import { type Diff, indexOfUid, type Snapshot, without } from './snapshot.js';
 
 export interface DiffOptions {
@@ -44,6 +44,11 @@ export async function diff(mailbox: MailboxSession, snapshot: Snapshot, options:
   if (searchesAll) compareWith(found);
   else if (found.length > limit || known.length + found.length === result.sight.exists) add(found);
   else compareWith(await search(mailbox, undefined));
+  // A server whose storage is away for a moment may show a mailbox as empty. That takes a second word, as from a STATUS.
+  if (known.length > 0 && result.sight.exists === 0 && status?.exists !== 0) {
+    openAgain(mailbox);
+    compareWith(await search(mailbox, undefined));
+  }
 
   const range = rangeOfChanges(snapshot, result);
   const isPutOff = range !== undefined && (result.isPartial || (skipsScan && range.since === undefined));

@@ -41,7 +41,7 @@ export async function firstSearch<Found>(
   // Some servers never give a UIDVALIDITY. Others leave it out once, and then no URL is to be made without it.
   const isKnownToLackIt = uidValidity === undefined && uids.length > 0;
   if (mailbox.selection?.uidValidity === undefined && !isKnownToLackIt) {
-    mailbox.need.since = performance.now();
+    openAgain(mailbox);
     found = await search();
   }
   const selection = mailbox.selection as Selection;
@@ -55,4 +55,9 @@ export async function firstSearch<Found>(
   }
   mailbox.need.uidValidity = selection.uidValidity;
   return { found, diff: { ...noChanges(sightOf(selection)), hasLateMail: selection.arrivals > 0 } };
+}
+
+/** Has the next request open the mailbox once more, for a second word on what the last opening said. */
+export function openAgain(mailbox: MailboxSession): void {
+  mailbox.need.since = performance.now();
 }

@@ -1,6 +1,7 @@
 /** Trying again after a failure that may pass. */
 
 import { adviceOf, ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
+import { Backoff } from '../pool/backoff.js';
 import type { Logger } from '../session/session.js';
 import { MAX_DELAY, onAbort, waitFor } from '../waiting.js';
 
@@ -63,7 +64,8 @@ export interface Persistence {
 /** Runs `work` until it succeeds, with pauses that double. They are uneven, so that many watches do not come back at once. */
 export async function persist<Result>(work: () => Promise<Result>, persistence: Persistence): Promise<Result> {
   const { signal, logger, longestPause, logFields } = persistence;
-  for (let usual = FIRST_PAUSE; ; usual *= 2) {
+  const backoff = new Backoff({ first: FIRST_PAUSE, longest: longestPause });
+  for (;;) {
     try {
       return await work();
     } catch (error) {
@@ -71,7 +73,7 @@ export async function persist<Result>(work: () => Promise<Result>, persistence: 
       const verdict = persistence.passes(error);
       if (verdict === false) throw error;
       const least = Math.max(error.retryAfter ?? 0, verdict === true ? 0 : verdict);
-      const pause = Math.round(Math.max(least, Math.min(usual, longestPause) * (1 - Math.random() / 4)));
+      const pause = Math.round(Math.max(least, backoff.fail() * (1 - Math.random() / 4)));
       const cause = error.cause instanceof Error && { cause: error.cause.message };
       logger?.warn({ ...logFields, code: error.code, detail: error.message, ...cause, pause }, 'looking again');
       await waitFor(Promise.resolve(persistence.onRetry?.(error)), 'onError', { timeout: Infinity, signal });

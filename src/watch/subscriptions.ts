@@ -1,5 +1,5 @@
 import type { Target } from '../call/target.js';
-import type { Wish } from '../pool/hearing.js';
+import type { Subscription } from '../pool/subscriptions.js';
 import type { Sight } from '../session/listener.js';
 import { rest } from './persist.js';
 
@@ -10,7 +10,7 @@ const LEAST_GAP = 20;
 
 /** The waits of one watch or sync between its looks. It keeps each mailbox's subscription, which remembers why it last woke. */
 export class Subscriptions {
-  readonly #byMailbox = new Map<string, Wish>();
+  readonly #byMailbox = new Map<string, Subscription>();
 
   /**
    * Waits until the server hints that a mailbox is no longer as in `sights`, and at most until `dueAt`, by

@@ -4,7 +4,7 @@ import type { MailboxSession } from '../session/mailbox-session.js';
 import { search } from '../session/search.js';
 import { diff } from './diff.js';
 import { fetchFlags, fillInFlags, spanOf } from './flags.js';
-import { firstSearch, Renumbered } from './look.js';
+import { firstSearch, openAgain, Renumbered } from './look.js';
 import { SeenUids } from './seen-uids.js';
 import { applyDiff, type Diff, EMPTY, NO_UIDS, type Snapshot, without } from './snapshot.js';
 
@@ -40,11 +40,11 @@ export class Tracker {
   /** Looks at the mailbox and changes nothing, since the look may yet time out. The function that it gives takes the findings in. */
   async look(mailbox: MailboxSession): Promise<() => News> {
     const skipsScan = performance.now() < this.#scanAt;
-    const { changes, seen, arrived } =
+    const findings =
       this.program === undefined
         ? await this.#compare(mailbox, skipsScan)
         : await this.#findMatches(mailbox, this.program);
-    await checkUidNext(mailbox, changes.sight.uidNext, seen.top);
+    const { changes, seen, arrived } = (await reusesUids(mailbox, findings)) ? this.#startAnew(findings) : findings;
 
     return () => {
       const { uidValidity } = changes.sight;
@@ -62,6 +62,20 @@ export class Tracker {
       const owesScan = skipsScan && (modSeq === undefined || modSeq !== changes.sight.modSeq);
       return { diff: { ...changes, added }, dueAt: changes.hasLateMail ? 0 : owesScan ? this.#scanAt : Infinity };
     };
+  }
+
+  /**
+   * With UIDs in use again, the watch can go on only if no mail is left from before, so that all there is must be new.
+   * Else it cannot tell a new message from an old one with the same UID.
+   */
+  #startAnew({ changes, seen }: Findings): Findings {
+    const knowsMail = this.#hasLooked && this.program === undefined;
+    const isAllNew = changes.sight.exists === 0 || (knowsMail && changes.removed.length === this.#snapshot.uids.length);
+    if (isAllNew) return { changes, seen: new SeenUids(0), arrived: changes.added };
+    throw new Renumbered(
+      `The watch has come to UID ${seen.top}, and the mailbox now has UIDNEXT ${changes.sight.uidNext}: the server is ` +
+        'using UIDs again; start anew.',
+    );
   }
 
   async #compare(mailbox: MailboxSession, skipsScan: boolean): Promise<Findings> {
@@ -107,13 +121,11 @@ async function lastUid(mailbox: MailboxSession): Promise<number> {
   return uidNext ? uidNext - 1 : ((await search(mailbox, undefined)).at(-1) ?? 0);
 }
 
-/** Some servers start their UIDs anew under the same UIDVALIDITY. New mail would then pass for old. */
-async function checkUidNext(mailbox: MailboxSession, uidNext: number | undefined, top: number): Promise<void> {
-  if (uidNext === undefined || uidNext > top) return;
+/** Some servers give out UIDs again under the same UIDVALIDITY, so that new mail would pass for old. */
+async function reusesUids(mailbox: MailboxSession, { changes, seen: { top } }: Findings): Promise<boolean> {
+  if ((changes.sight.uidNext ?? Infinity) > top) return false;
+  openAgain(mailbox);
   // A message at or above `top` shows that it is the UIDNEXT that is wrong.
-  if ((await search(mailbox, undefined, { first: top, last: Infinity })).length > 0) return;
-  throw new Renumbered(
-    `The watch has come to UID ${top}, and ${JSON.stringify(mailbox.need.mailbox)} now has UIDNEXT ${uidNext}: ` +
-      'the server is using UIDs again; start anew.',
-  );
+  const belying = await search(mailbox, undefined, { first: top, last: Infinity });
+  return belying.length === 0 && (mailbox.selection?.uidNext ?? Infinity) <= top;
 }

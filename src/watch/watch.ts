@@ -12,8 +12,6 @@ import { persist, watchRule } from './persist.js';
 import { DEFAULT_INTERVAL, Subscriptions } from './subscriptions.js';
 import { type News, Tracker } from './tracker.js';
 
-export type { WatchEvent } from './events.js';
-
 /** The options of `watchImapUrl`. */
 export interface WatchOptions extends ResolveOptions {
   /** Where new mail begins: `'now'`, `'start'`, or after the message with this URL, which need not exist any more. Default: `'now'`. */

@@ -1,11 +1,9 @@
 import { describe, expect, test, vi } from 'vitest';
 import { login, MINUTE, SECOND, url } from '../pool/simulation.js';
-import { fault, scriptedMailbox } from './scripted-mailbox.js';
+import { asEmpty, fault, leavingOut, replacing, scriptedMailbox } from './scripted-mailbox.js';
 
 const SEARCH = 'INBOX?UNSEEN';
 const afterUid = (uid) => ({ after: url(`INBOX;UIDVALIDITY=7/;UID=${uid}`) });
-const leavingOut = (pattern) => (usual) => usual.filter((line) => !pattern.test(line));
-const replacing = (from, to) => (usual) => usual.map((line) => line.replace(from, to));
 const withoutUidValidity = () => fault(/^EXAMINE/, leavingOut(/UIDVALIDITY/));
 
 describe.each([
@@ -17,6 +15,7 @@ describe.each([
     ['many openings without UIDVALIDITY', withoutUidValidity(), 20],
     ['two openings with another UIDVALIDITY', fault(/^EXAMINE/, replacing('UIDVALIDITY 7', 'UIDVALIDITY 8')), 2],
     ['a UIDNEXT that its messages belie', fault(/^EXAMINE/, replacing(/UIDNEXT \d+/, 'UIDNEXT 1')), 20],
+    ['a mailbox that seems empty and unused for a moment', fault(/^EXAMINE|^UID SEARCH/, asEmpty), 2],
     ['a mailbox that is missing for a moment', fault(/^EXAMINE/, () => ['$ NO [NONEXISTENT] Gone']), 2],
     ['searches that are refused', fault(/^UID SEARCH/, () => ['$ NO Try later']), 20],
     ['a mailbox that keeps changing', fault(/^UID SEARCH/, () => ['$ OK [EXPUNGEISSUED] Some are gone']), 40],
@@ -53,6 +52,28 @@ describe.each([
   test('does not resume after a UID that the server is about to use again', async () => {
     const { watching } = scriptedMailbox([1]);
     expect(await watching(afterUid(5), path)(SECOND)).toEqual(['STALE_URL']);
+  });
+
+  test('goes on from UID 1 if the server does so in a mailbox that has been emptied', async () => {
+    const { box, watching } = scriptedMailbox([1, 2]);
+    const after = watching({}, path);
+    await after(SECOND / 2);
+    box.messages.clear();
+    box.uidNext = 1;
+    await after(SECOND);
+    box.set(1);
+    expect(await after(2 * SECOND)).toEqual(['added 1']);
+  });
+
+  test('is not ended by one low UIDNEXT after its newest message has gone', async () => {
+    const script = fault(/^EXAMINE/, replacing(/UIDNEXT \d+/, 'UIDNEXT 1'));
+    const { box, watching } = scriptedMailbox([1], script);
+    box.uidNext = 3;
+    script.arm();
+    const after = watching(afterUid(2), path);
+    await after(SECOND / 2);
+    box.set(3);
+    expect(await after(2 * SECOND)).toEqual(['added 3']);
   });
 
   test('gives URLs with UIDVALIDITY although its first opening had none', async () => {
@@ -125,6 +146,14 @@ describe.each([
     script.arm(6);
     expect(await watching({ after: 'start' }, path)(5 * SECOND)).toEqual(['added 1 \\Flagged']);
   });
+});
+
+test('mail with a UID that was used before is new, if none of the mail from before is left', async () => {
+  const { box, watching } = scriptedMailbox([4, 5]);
+  const after = watching();
+  await after(SECOND / 2);
+  Object.assign(box, { messages: new Map([[1, '']]), uidNext: 2 });
+  expect(await after(3 * SECOND)).toEqual(['removed 4', 'removed 5', 'added 1']);
 });
 
 describe('a server that shows only its newest messages', () => {

@@ -66,3 +66,13 @@ export function fault(pattern, answer) {
   const script = (command, usual, box) => (pattern.test(command) && left-- > 0 ? answer(usual, box) : undefined);
   return Object.assign(script, { arm: (times = 1) => (left = times) });
 }
+
+export const leavingOut = (pattern) => (usual) => usual.filter((line) => !pattern.test(line));
+export const replacing = (from, to) => (usual) => usual.map((line) => line.replace(from, to));
+export const asEmpty = (usual) =>
+  usual.map((line) =>
+    line
+      .replace(/\d+ EXISTS/, '0 EXISTS')
+      .replace(/UIDNEXT \d+/, 'UIDNEXT 1')
+      .replace(/SEARCH .*/, 'SEARCH'),
+  );

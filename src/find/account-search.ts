@@ -137,10 +137,15 @@ async function inGroups<Item, Result>(
   return results.flatMap((result) => result ?? []);
 }
 
-/** Runs a search once more, from its list of mailboxes on, if one of them was renamed, deleted or replaced under it. */
+/** Whether an error says that a mailbox was renamed, deleted or replaced. */
+export function isFolderGone(error: unknown): boolean {
+  return hasCode(error, 'MAILBOX_NOT_FOUND') || hasCode(error, 'STALE_URL');
+}
+
+/** Runs a search once more, from its list of mailboxes on, if one of them has gone under it. */
 export function againIfFoldersChange<Result>(search: () => Promise<Result>): Promise<Result> {
   return search().catch((error: unknown) => {
-    if (hasCode(error, 'MAILBOX_NOT_FOUND') || hasCode(error, 'STALE_URL')) return search();
+    if (isFolderGone(error)) return search();
     throw error;
   });
 }

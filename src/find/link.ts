@@ -16,6 +16,7 @@ import type { ImapMailboxUrl } from '../url/types.js';
 import {
   fetchMatches,
   type Folder,
+  isFolderGone,
   listFolders,
   type Match,
   type OnFailure,
@@ -74,9 +75,17 @@ export function locate(target: Target, given: string | URL, options?: LocateOpti
   return target.leavingNothing(async () => {
     await target.access();
     // Some servers use a UID again under the same UIDVALIDITY, so even the message at the old place has to match.
-    if (await isLinkedMessage(linked, target.at(mailbox, uidValidity), uid).catch(passOver)) return String(given);
-    const found = await findMoved(target, scope, linked, mailbox);
-    return `${messageUrl(found.folder.target, found.uid, { section, partial })}#${fragment}`;
+    const [atOldPlace] = await Promise.allSettled([isLinkedMessage(linked, target.at(mailbox, uidValidity), uid)]);
+    if (atOldPlace.status === 'rejected') passOver(atOldPlace.reason);
+    else if (atOldPlace.value) return String(given);
+
+    const found = await findMoved(target, scope, linked);
+    if (found) return `${messageUrl(found.folder.target, found.uid, { section, partial })}#${fragment}`;
+    // The search may not have covered the old place, where the message may still be.
+    if (atOldPlace.status === 'rejected' && !isFolderGone(atOldPlace.reason)) throw atOldPlace.reason as Error;
+    const where = scope.mailboxes || scope.exclude ? 'none of the chosen mailboxes' : 'no other mailbox';
+    const problem = `The linked message is no longer in ${JSON.stringify(mailbox)}, and ${where} has it`;
+    throw new ImapUrlError('MESSAGE_NOT_FOUND', `${problem}; it may have been deleted.`);
   });
 }
 
@@ -85,7 +94,7 @@ export function locate(target: Target, given: string | URL, options?: LocateOpti
  * another way when they search, so the second allows for that. A message can be moved behind a search as it goes
  * through the mailboxes, so the third repeats the second before the message is said to be gone.
  */
-async function findMoved(target: Target, scope: Scope, linked: Fingerprint, oldMailbox: string): Promise<Match> {
+async function findMoved(target: Target, scope: Scope, linked: Fingerprint): Promise<Match | undefined> {
   const { size } = linked;
   const exact = { larger: size - 1, smaller: size + 1 };
   const rough = { larger: Math.floor(size / 2) - 1, smaller: 2 * size + 1000 };
@@ -103,9 +112,7 @@ async function findMoved(target: Target, scope: Scope, linked: Fingerprint, oldM
     if (found) return found;
   }
   if (failure) throw failure as Error;
-  const where = scope.mailboxes || scope.exclude ? 'none of the chosen mailboxes' : 'no other mailbox';
-  const problem = `The linked message is no longer in ${JSON.stringify(oldMailbox)}, and ${where} has it`;
-  throw new ImapUrlError('MESSAGE_NOT_FOUND', `${problem}; it may have been deleted.`);
+  return undefined;
 }
 
 /** Servers compare whole days in a zone of their own, and some leave out the day of SINCE, hence the margins. */

@@ -113,14 +113,17 @@ function idsByImportance(members: readonly Candidate[]): string[] {
 
 /** Moves to `members` each stranger that shares an ID with one of them, or with another that is moved. */
 function admit(members: Candidate[], strangers: Set<Candidate>): void {
-  const known = new Set(members.flatMap(({ ids }) => ids));
-  for (let before; before !== strangers.size;) {
-    before = strangers.size;
-    for (const stranger of strangers) {
-      if (!stranger.ids.some((id) => known.has(id))) continue;
-      strangers.delete(stranger);
-      members.push(stranger);
-      for (const id of stranger.ids) known.add(id);
+  const holders = new Map<string, Candidate[]>();
+  for (const stranger of strangers) {
+    for (const id of stranger.ids) {
+      if (!holders.get(id)?.push(stranger)) holders.set(id, [stranger]);
+    }
+  }
+  // The loop also comes to the members that it adds.
+  for (const { ids } of members) {
+    for (const id of ids) {
+      for (const holder of holders.get(id) ?? []) if (strangers.delete(holder)) members.push(holder);
+      holders.delete(id);
     }
   }
 }

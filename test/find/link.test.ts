@@ -1,5 +1,6 @@
 import { formatImapUrl, parseImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
+import { output } from '../cli/command.js';
 import { attachmentMessage } from '../support/messages.js';
 import { scripted } from '../support/scripted.js';
 import { failure, toArray, useServer } from '../support/suite.js';
@@ -72,7 +73,7 @@ test('only a message URL that is not signed can be made a link, and only a link 
   await failure(link(`${suite.server.url}/INBOX`), 'INVALID_URL', /takes a message URL/);
   await failure(link(`${url};URLAUTH=anonymous:internal:${'0'.repeat(32)}`), 'INVALID_URL', /not signed/);
   await failure(locate(url), 'INVALID_URL', /takes a link/);
-  await failure(link(url), 'MESSAGE_NOT_FOUND');
+  await failure(link(`${url}99`), 'MESSAGE_NOT_FOUND');
 });
 
 test('a link to a part keeps its section and range through a move and a rename', async () => {
@@ -108,6 +109,12 @@ test('other calls take a link and never follow it', async () => {
   await failure(read(linked), 'MESSAGE_NOT_FOUND');
   await failure(remove(linked), 'MESSAGE_NOT_FOUND');
   expect((await read(moved)).text).toContain('Pay to 1234.');
+});
+
+test('the command takes a link', async () => {
+  const linked = await suite.resolver.link(await suite.server.append('INBOX', TICKET));
+  expect(await output([linked])).toBe(TICKET);
+  expect(await output(['read', linked])).toContain('Pay to 1234.');
 });
 
 test.each([
@@ -148,6 +155,8 @@ test('a mailbox that cannot be searched gives its own error, unless the message 
   await run(...move('INBOX', 1, 'Locked'), 'UID MOVE 2 Done', `SETACL Locked ${parseImapUrl(url).user} la`);
   expect(await locate(filed)).toMatch('/Done;');
   await failure(locate(hidden), 'SERVER_REFUSED', /Locked/);
+  const inLocked = `${url}/Locked/;UID=1${fragmentOf(hidden)}`;
+  await failure(locate(inLocked, { mailboxes: ['inbox'] }), 'SERVER_REFUSED', /Locked/);
 });
 
 test('a message that is moved again during the search is still found', async () => {

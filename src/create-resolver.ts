@@ -2,6 +2,7 @@ import { openTarget } from './call/open.js';
 import { callDefaults, resolverSettings } from './call/settings.js';
 import type { Target } from './call/target.js';
 import { endingWith, Trace } from './call/trace.js';
+import { emptyMailbox } from './change/empty.js';
 import { createMailbox, deleteMailbox, renameMailbox } from './change/mailboxes.js';
 import { MessageChanges } from './change/messages.js';
 import { describe } from './download/describe.js';
@@ -122,6 +123,7 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     append: (url, message, options) => call('append', url, options, (open) => changes.append(open, message, options)),
     createMailbox: (url, options) => call('createMailbox', url, options, (open) => createMailbox(open())),
     renameMailbox: (url, to, options) => call('renameMailbox', url, options, (open) => renameMailbox(open(), to)),
+    emptyMailbox: (url, options) => call('emptyMailbox', url, options, (open) => emptyMailbox(open(), options)),
     deleteMailbox: (url, options) => call('deleteMailbox', url, options, (open) => deleteMailbox(open(), options)),
     watch: (url, options) =>
       iterate('watch', url, options, (open) =>

@@ -1,6 +1,6 @@
 export type { Envelope, MailAddress } from './mime/envelope.js';
 export type { HeaderField } from './mime/header-list.js';
-export type { AppendOptions, DeleteMailboxOptions, FlagOptions } from './change/options.js';
+export type { AppendOptions, DeleteMailboxOptions, EmptyMailboxOptions, FlagOptions } from './change/options.js';
 export { createResolver } from './create-resolver.js';
 export type { Resolver } from './resolver.js';
 export type { FoundMessages } from './find/found.js';
@@ -35,6 +35,7 @@ export {
   countImapUrl,
   createImapMailbox,
   deleteImapMailbox,
+  emptyImapMailbox,
   deleteImapUrl,
   describeImapAccount,
   describeImapUrl,

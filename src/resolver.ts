@@ -1,5 +1,11 @@
 import type { Readable } from 'node:stream';
-import type { AppendOptions, DeleteMailboxOptions, FlagOptions, MessageInput } from './change/options.js';
+import type {
+  AppendOptions,
+  DeleteMailboxOptions,
+  EmptyMailboxOptions,
+  FlagOptions,
+  MessageInput,
+} from './change/options.js';
 import type { FoundMessages } from './find/found.js';
 import type { LocateOptions } from './find/link.js';
 import type { SearchOptions } from './find/search.js';
@@ -63,6 +69,8 @@ export interface Resolver extends AsyncDisposable {
   createMailbox: (url: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
   /** As `renameImapMailbox`. */
   renameMailbox: (url: ImapUrlInput, toUrl: ImapUrlInput, options?: ResolveOptions) => Promise<void>;
+  /** As `emptyImapMailbox`. */
+  emptyMailbox: (url: ImapUrlInput, options?: EmptyMailboxOptions) => Promise<number>;
   /** As `deleteImapMailbox`. */
   deleteMailbox: (url: ImapUrlInput, options?: DeleteMailboxOptions) => Promise<void>;
   /** As `watchImapUrl`. */

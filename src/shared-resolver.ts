@@ -71,6 +71,8 @@ export const renameImapMailbox: Resolver['renameMailbox'] = shared.renameMailbox
 
 /** Deletes a mailbox. One that holds mail goes only with `withMessages: true`, and INBOX is refused. */
 export const deleteImapMailbox: Resolver['deleteMailbox'] = shared.deleteMailbox;
+/** Deletes for good the messages that a mailbox has now, or those that arrived `before` an instant. Gives their number. */
+export const emptyImapMailbox: Resolver['emptyMailbox'] = shared.emptyMailbox;
 
 /** A mailbox's new mail, changed flags and removals, or a search's new matches. Each new message comes once, in order. */
 export const watchImapUrl: Resolver['watch'] = shared.watch;

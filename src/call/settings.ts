@@ -43,7 +43,7 @@ const DEFAULTABLE_KEYS = ['maxBodyBytes', 'inlineImages', 'remoteImages', 'inter
 /** Options of single calls that choose what is read or changed. As a resolver's defaults, they would do so unseen. */
 const CHOOSING_KEYS = [
   ...['order', 'offset', 'limit', 'sort', 'preview', 'counts', 'headerFields', 'after', 'kind', 'mailboxes', 'exclude'],
-  ...['add', 'remove', 'flags', 'date', 'size', 'withMessages', 'state', 'wait', 'summaries'],
+  ...['add', 'remove', 'flags', 'date', 'size', 'withMessages', 'before', 'state', 'wait', 'summaries'],
   ...['method', 'headers', 'render', 'access', 'expires', 'capabilities'],
 ];
 /** These are checked by the calls that take them. */

@@ -57,7 +57,7 @@ export async function transferBetween(
   const isItself = stored?.uid === uid && stored.uidValidity === uidValidity && uid < (mark?.uidNext ?? Infinity);
   if (!isMove || isItself) return stored;
   try {
-    await deleteMessage(from);
+    await deleteMessage(from, uid);
   } catch (error) {
     if (!(error instanceof ImapUrlError)) throw error;
     if (error.code !== 'MESSAGE_NOT_FOUND') throw unknown(inBoth(from.url.mailbox, to.url.mailbox), error);

@@ -43,7 +43,7 @@ export class MessageChanges {
 
   delete(given: Target): Promise<void> {
     const target = wholeMessage('deleteImapUrl', given);
-    return this.#inTurn(target, () => deleteMessage(target));
+    return this.#inTurn(target, async () => void (await deleteMessage(target, target.url.uid)));
   }
 
   transfer(given: Target, mailboxUrl: ImapUrlInput, isMove: boolean): Promise<string | undefined> {

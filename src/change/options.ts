@@ -29,6 +29,12 @@ export interface DeleteMailboxOptions extends ResolveOptions {
   withMessages?: boolean;
 }
 
+/** The options of `emptyImapMailbox`. */
+export interface EmptyMailboxOptions extends ResolveOptions {
+  /** Only the messages that arrived before this instant are deleted. Default: all. */
+  before?: Date | undefined;
+}
+
 /** A message to store: text, bytes, a stream, or pieces to join, where `{ url }` stands for stored mail or a part of it. */
 export type MessageInput =
   string | Uint8Array | AsyncIterable<Uint8Array | string> | readonly (string | Uint8Array | { url: ImapUrlInput })[];

@@ -27,7 +27,7 @@ type AnyJob = ChangeJob<MessageChange>;
 
 const FLAGS = simpleItem('FLAGS');
 /** A server with a limit on the messages in a command takes a thousand at least (RFC 9738). */
-const WEIGHT = 1 / 1000.5;
+export const GROUP_MESSAGES = 1000;
 /** How often a mailbox is selected for a message that a search finds, and that FETCH passes over. */
 const MAX_OPENINGS = 2;
 
@@ -67,7 +67,8 @@ export function messageWork<Item extends MessageChange>(
     mailbox,
     lane: lane ?? `in ${mailbox}`,
     kind: `${kind}\0${uidValidity}\0${mailbox}`,
-    weight: WEIGHT,
+    // The half keeps rounding from ending a group one early.
+    weight: 1 / (GROUP_MESSAGES + 0.5),
     run: runAndLeave,
   });
 }

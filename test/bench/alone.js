@@ -35,6 +35,7 @@ if (name === 'import') {
     resolve: async () => (await resolver.resolve(url)).length,
     search: async () => (await resolver.resolve(url)).toString().match(/\n/g).length,
     list: () => count(resolver.list(url, { limit: size }), () => 1),
+    empty: () => resolver.emptyMailbox(url),
     describe: async () => (await resolver.describe(url)).children.length,
     burst: async () =>
       (await Promise.all(Array.from({ length: size }, (_, index) => resolver.resolve(`${url}/;UID=${index + 1}`))))

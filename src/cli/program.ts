@@ -99,8 +99,16 @@ function addSubcommands(program: Command): void {
     .addOption(new Option('--order <order>', 'which messages come first').choices(['oldest', 'newest']))
     .option('--offset <count>', 'entries to skip', parseCount)
     .option('--limit <count>', 'the most entries to list', parseCount);
+  const search = addJob(
+    'search',
+    "find messages in all of an account's mailboxes",
+    () => import('./subcommands/search.js'),
+  )
+    .addOption(new Option('--urls', 'write one URL a line').conflicts(['json', 'preview']))
+    .option('--preview', "show the start of each message's text, and whether it has an attachment")
+    .option('--limit <count>', 'list only so many of the newest', parseCount);
   const count = addJob('count', 'count the messages of a mailbox or search', () => import('./subcommands/count.js'));
-  for (const command of [read, save, list, count]) addSearchFlags(command);
+  for (const command of [read, save, list, search, count]) addSearchFlags(command);
 
   addJob('parts', "show a message's MIME tree", () => import('./subcommands/parts.js'));
   addJob('plan', 'show the IMAP commands for a URL, without connecting', () => import('./subcommands/plan.js'));

@@ -6,7 +6,7 @@ import { useServer } from '../support/suite.js';
 import { freshUsers } from './accounts.js';
 import { fails, inShell, jsonOutput, output, password, run, start, temporaryFolder, via } from './command.js';
 
-const { users, next } = freshUsers(16, password);
+const { users, next } = freshUsers(17, password);
 const suite = useServer({ fixtures: false, users });
 const date = new Date('2024-02-01T09:30:00Z');
 const stored = (subject, flags = []) => ({ bytes: String(plainMessage(subject)), flags, date: date.toISOString() });
@@ -133,4 +133,29 @@ test('append takes bare CRs and an mbox of one message, and refuses an mbox of s
   await output(args, { input: one.replace(/\n$/, '') });
   await output(args, { input: String(plainMessage('b')).replaceAll('\n', '') });
   expect((await account.contents()).Other).toEqual([stored('a'), stored('b')]);
+});
+
+test("a link is taken wherever a message's URL is", async () => {
+  const links = await Promise.all(urls.map((url) => suite.resolver.link(url)));
+  expect(links[0]).toContain('#');
+  const folder = temporaryFolder();
+  const commands = [
+    ...[[], ['read'], ['parts'], ['count', '--json'], ['plan'], ['parse'], ['flag', '--add', 'seen']],
+    ['save', '--mbox', '-'],
+    ['watch', '--limit', '1', `${account.url}/INBOX`, '--after'],
+  ];
+  for (const args of commands) {
+    const [ofLink, ofUrl] = await Promise.all([links[0], urls[0]].map((url) => output([...args, url])));
+    expect(ofLink, args[0]).toBe(ofUrl);
+  }
+  for (const flag of ['--output-dir', '--maildir']) {
+    expect(await jsonOutput(['save', flag, join(folder, flag), '-'], { input: links[0] })).toMatchObject([
+      { url: urls[0] },
+    ]);
+  }
+  await output(['copy', links[0], other]);
+  await output(['move', '-', other], { input: links[1] });
+  await output(['delete', links[2]]);
+  const read = stored('a', ['\\Seen']);
+  expect(await account.contents()).toEqual({ INBOX: [read], Other: [read, stored('b')] });
 });

@@ -40,6 +40,26 @@ test('a message must match every search flag', async () => {
   expect((await jsonOutput(['list', '--seen', url])).map((entry) => entry.url)).toEqual([urls.at(-1)]);
 });
 
+test('search takes the same flags, and lists the newest matches of all mailboxes first', async () => {
+  const account = suite.server.url;
+  expect(await output(['search', '--urls', ...FLAGS, account])).toBe(`${urls[0]}\n`);
+
+  const found = [];
+  for (const [index, name] of ['Büro', 'Other/Deep'].entries()) {
+    await suite.server.bulk('alice', name, 30, () => plainMessage('needle'));
+    found.unshift(
+      await suite.server.append(name, plainMessage('needle'), { date: new Date(Date.now() + 60_000 * (index + 1)) }),
+    );
+  }
+  const search = ['search', '--subject', 'needle', account];
+  const all = await jsonOutput(search);
+  expect([all.length, all.slice(0, 2).map(({ url }) => url)]).toEqual([62, found]);
+  expect(await output([...search, '--limit', '2', '--preview'])).toMatch(
+    /^MAILBOX +UID .* PREVIEW\nOther\/Deep +31 .* Body of needle\.\nBüro +31 .*\n$/,
+  );
+  await fails(['search', url], 3, /"imap-url search" takes a server URL/);
+});
+
 test('count gives a number for each URL of a saved list', async () => {
   const list = [url, `${url}?SEEN`, '', urls[0], `${url}/;UID=99`];
   expect(await output(['count', '-'], { input: `\ufeff${list.join('\r\n')}` })).toBe('14\n1\n1\n0\n');

@@ -46,6 +46,7 @@ const SUBJECTS: Record<string, string> = {
   readImapUrl: '"imap-url read"',
   withImapSearch: 'A search flag',
   listImapUrl: '"imap-url list"',
+  searchImapAccount: '"imap-url search"',
   signImapUrl: '"imap-url sign"',
 };
 

@@ -2,12 +2,13 @@ import { nearMiss } from '../../spelling.js';
 
 /** What other programs call these jobs. */
 const OTHER_NAMES = new Map([
-  ...['ls', 'search', 'find'].map((name) => [name, 'list'] as const),
   ...['show', 'view', 'cat'].map((name) => [name, 'read'] as const),
   ...['export', 'download', 'backup'].map((name) => [name, 'save'] as const),
   ...['rm', 'remove', 'expunge'].map((name) => [name, 'delete'] as const),
   ...['upload', 'put'].map((name) => [name, 'append'] as const),
   ...['mark', 'store'].map((name) => [name, 'flag'] as const),
+  ['ls', 'list'],
+  ['find', 'search'],
   ['mv', 'move'],
   ['cp', 'copy'],
   ['import', 'restore'],

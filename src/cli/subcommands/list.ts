@@ -17,7 +17,7 @@ const COUNT_COLUMNS: Columns<MailboxEntry> = {
   ...MAILBOX_COLUMNS,
 };
 
-const MESSAGE_COLUMNS: Columns<MessageEntry> = {
+export const MESSAGE_COLUMNS: Columns<MessageEntry> = {
   UID: ({ uid }) => String(uid),
   'RECEIVED (UTC)': ({ internalDate }) => formatTime(internalDate),
   SIZE: ({ size }) => formatSize(size),
@@ -26,7 +26,7 @@ const MESSAGE_COLUMNS: Columns<MessageEntry> = {
   SUBJECT: ({ envelope }) => envelope.subject,
 };
 
-const PREVIEW_COLUMNS: Columns<MessageEntry> = {
+export const PREVIEW_COLUMNS: Columns<MessageEntry> = {
   ...MESSAGE_COLUMNS,
   ATTACHMENT: ({ hasAttachment }) => (hasAttachment ? 'yes' : ''),
   PREVIEW: ({ preview }) => preview,
@@ -53,6 +53,6 @@ export const job: Job<Json & SearchFlags & ListOptions & { urls?: boolean }> = {
   },
 };
 
-async function* urlLines(entries: Rows<string | { url: string }>): AsyncGenerator<string> {
+export async function* urlLines(entries: Rows<string | { url: string }>): AsyncGenerator<string> {
   for await (const entry of entries) yield `${typeof entry === 'string' ? entry : entry.url}\n`;
 }

@@ -8,25 +8,25 @@ import { warnOnce } from '../warnings.js';
 /** The options of `flagImapUrl`. */
 export interface FlagOptions extends ResolveOptions {
   /** Flags to set, such as `['\\Seen', '$Work']`. Default: none. */
-  add?: readonly string[];
+  add?: readonly string[] | undefined;
   /** Flags to clear. Default: none. */
-  remove?: readonly string[];
+  remove?: readonly string[] | undefined;
 }
 
 /** The options of `appendImapUrl`. */
 export interface AppendOptions extends ResolveOptions {
   /** The new message's flags, such as `['\\Draft']`. Default: none. */
-  flags?: readonly string[];
+  flags?: readonly string[] | undefined;
   /** Its arrival time. Default: now. */
-  date?: Date;
+  date?: Date | undefined;
   /** The exact number of bytes in a stream, which is then sent as it is read. Without it, a stream is read whole first. */
-  size?: number;
+  size?: number | undefined;
 }
 
 /** The options of `deleteImapMailbox`. */
 export interface DeleteMailboxOptions extends ResolveOptions {
   /** Lets a mailbox go that holds mail, or has mailboxes under it. Default: false. */
-  withMessages?: boolean;
+  withMessages?: boolean | undefined;
 }
 
 /** The options of `emptyImapMailbox`. */

@@ -11,11 +11,11 @@ export interface RunningOptions {
   /** Its port for `imap:` URLs, such as `'127.0.0.1:4143'`. */
   address: string;
   /** Its port for implicit TLS, if that is wanted. */
-  tlsAddress?: string;
+  tlsAddress?: string | undefined;
   /** The authority of a certificate for `localhost`, in PEM. Default: the certificate that the server first shows. */
-  ca?: string;
+  ca?: string | undefined;
   /** Milliseconds to wait for its greeting. Default: 30,000. */
-  timeout?: number;
+  timeout?: number | undefined;
 }
 
 const checkSpelling = /* @__PURE__ */ spellingCheck('running.', ['address', 'tlsAddress', 'ca', 'timeout']);

@@ -14,9 +14,9 @@ import type { TestServer } from './test-server.js';
 
 export interface SmtpOptions {
   /** The port on 127.0.0.1, for an app whose settings cannot change. Default: a free one. */
-  port?: number;
+  port?: number | undefined;
   /** Whether to offer STARTTLS, with the kit's certificate, whose authority is `server.smtp.tls.ca`. Default false. */
-  starttls?: boolean;
+  starttls?: boolean | undefined;
 }
 
 /** What a server has with the option `smtp`. */

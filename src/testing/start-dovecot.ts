@@ -10,24 +10,24 @@ import { createTestServer, type TestServer } from './test-server.js';
 /** The options of `startDovecot`. */
 export interface DovecotOptions {
   /** Names and passwords. Default: `{ alice: 'alice-password' }`. */
-  users?: Record<string, string>;
+  users?: Record<string, string> | undefined;
   /** Mailboxes to create for every user, with `/` between levels. Default: only INBOX. */
-  mailboxes?: string[];
+  mailboxes?: string[] | undefined;
   /** The SASL mechanisms to offer. Default: PLAIN, LOGIN and ANONYMOUS. */
-  mechanisms?: string[];
+  mechanisms?: string[] | undefined;
   /** Whether to offer STARTTLS and a port for implicit TLS. Default true. */
-  tls?: boolean;
+  tls?: boolean | undefined;
   /** More Dovecot configuration, in the format of the installed version. It overrides the kit's own. */
-  config?: string;
+  config?: string | undefined;
   /** The Dovecot program. Default: `dovecot`, on the PATH or in a usual `sbin` folder. */
-  executable?: string;
+  executable?: string | undefined;
   /** Whether to take mail over SMTP too, at `server.smtp`. It needs the package smtp-server. Default false. */
-  smtp?: boolean | SmtpOptions;
+  smtp?: boolean | SmtpOptions | undefined;
   /**
    * Starts no Dovecot, and uses this one, which must already have the `users`. URLs name `localhost` on the standard
    * ports, and `connectTo` maps those. Only `users`, `mailboxes` and `smtp` apply beside this option.
    */
-  running?: RunningOptions;
+  running?: RunningOptions | undefined;
 }
 
 interface Started {

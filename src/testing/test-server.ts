@@ -8,11 +8,11 @@ import { createMailboxes, emptyMailboxes, type LoaderLogin, storeMessage } from 
 /** The options of a test server's `append`. */
 export interface AppendOptions {
   /** Whose mailbox. Default: the first user. */
-  user?: string;
+  user?: string | undefined;
   /** Such as `\Seen`. Default: none. */
-  flags?: string[];
+  flags?: string[] | undefined;
   /** The internal date. Default: now. */
-  date?: Date;
+  date?: Date | undefined;
 }
 
 /** A server for tests, as `startDovecot` gives it. */

@@ -16,7 +16,7 @@ export interface WaitOptions extends ResolveOptions {
    * Waits only for newer mail. Give the URL of a message in the same mailbox, or a function that causes the mail: it is
    * called once the matches that are already there have been noted. Default: any match will do.
    */
-  after?: ImapUrlInput | (() => unknown);
+  after?: ImapUrlInput | (() => unknown) | undefined;
 }
 
 /**

@@ -102,6 +102,7 @@ describe.each([375, 1024])('at %i px', (width) => {
   for (const [name, markup] of [
     ['a pixel that is stretched to a line', `<img id=it src="${PIXEL}" width=300 height=4>`],
     ['a pixel that is stretched by its style', `<img id=it src="${PIXEL}" style="width: 80%; height: 4px">`],
+    ['a band from edge to edge', '<body style="margin: 0"><div id=it style="height: 9px; background: teal">'],
     ['slices under a transitional doctype', TRANSITIONAL + slices],
     ['slices without a doctype', slices],
     ["slices under today's doctype", `<!doctype html><body style="font-family: sans-serif">${slices}`],
@@ -133,12 +134,20 @@ describe.each([375, 1024])('at %i px', (width) => {
       'padding around another',
       `<table id=it width=640 cellpadding=18><td><table width=600><td><div style="width: 590px">${WORDS}</div></table></table>`,
     ],
+    [
+      'an image that has a greatest width',
+      `<table id=it width=640><td><img src="${picture(600, 300)}" width=600 style="max-width: 1200px"></table>`,
+    ],
+    [
+      'a blocked image',
+      '<table id=it width=640><td><img src="https://a.test/a" alt=Sale width=600 height=300></table>',
+    ],
     ['images side by side', `<table id=it width=640 cellspacing=0 cellpadding=0>${half}${half}</table>`],
   ]) {
     test(`a table of 640 px with ${name} fits`, async () => {
       await show(html(`<table width="100%" cellpadding=10><td align=center>${table}</table>`));
       expect([await overflow(), (await boxOf('#it')).width]).toEqual([0, Math.min(640, width - 40)]);
-      for (const image of await site.tab.locator('img').all()) {
+      for (const image of await site.tab.locator('img, mail-image').all()) {
         const box = await image.boundingBox();
         expect([box.width > 160, Math.round((box.width / box.height) * 10)]).toEqual([true, 20]);
       }

@@ -21,8 +21,6 @@ export interface MarkupReader {
   isDone?(): boolean;
 }
 
-const MARKUP = /<(?=[a-z!?]|\/[^])/gi;
-const TAG_NAME = /[a-z][^\t\n\f\r />]*/iy;
 /** The next attribute with its value in one of three forms, or else the end of the tag. */
 const ATTRIBUTE =
   /[\t\n\f\r /]*(?:>|([^\t\n\f\r />][^\t\n\f\r />=]*)(?:[\t\n\f\r ]*=[\t\n\f\r ]*(?:"([^"]*)"?|'([^']*)'?|([^\t\n\f\r >]*)))?)/y;
@@ -55,9 +53,7 @@ export class MarkupScanner {
     const pause = this.#position + length;
     while (this.#position < html.length && !this.#reader.isDone?.()) {
       if (this.#position >= pause) return true;
-      // A test makes no array, as a match would.
-      MARKUP.lastIndex = this.#position;
-      const start = MARKUP.test(html) ? MARKUP.lastIndex - 1 : html.length;
+      const start = nextMarkup(html, this.#position);
       if (start > this.#position) this.#text(this.#position, start);
       this.#position = start < html.length ? this.#markup(start) : start;
     }
@@ -82,10 +78,10 @@ export class MarkupScanner {
     const html = this.#html;
     const isEndTag = html[start + 1] === '/';
     const nameStart = start + (isEndTag ? 2 : 1);
-    TAG_NAME.lastIndex = nameStart;
-    if (!TAG_NAME.test(html)) return this.#declaration(start);
+    if (!isLetter(html, nameStart)) return this.#declaration(start);
 
-    const nameEnd = TAG_NAME.lastIndex;
+    let nameEnd = nameStart + 1;
+    while (nameEnd < html.length && !endsName(html.charCodeAt(nameEnd))) nameEnd++;
     const name = html.slice(nameStart, nameEnd).toLowerCase();
     const tag: Tag = { name, attributes: [], selfClosing: false };
     const end = this.#attributes(tag, nameEnd);
@@ -187,4 +183,25 @@ export class MarkupScanner {
 
 export function scanMarkup(html: string, reader: MarkupReader): void {
   new MarkupScanner(html, reader).scan();
+}
+
+/** The next `<` that is not text, or else the end. These run for each tag, where patterns would cost more. */
+function nextMarkup(html: string, from: number): number {
+  for (let at = from; at < html.length; at++) {
+    if (html[at] !== '<') at = html.indexOf('<', at);
+    if (at < 0) break;
+    const next = html[at + 1];
+    if (next === '/' ? at + 2 < html.length : next === '!' || next === '?' || isLetter(html, at + 1)) return at;
+  }
+  return html.length;
+}
+
+function isLetter(html: string, index: number): boolean {
+  const lowerCase = html.charCodeAt(index) | 0x20;
+  return lowerCase >= 0x61 && lowerCase <= 0x7a;
+}
+
+/** Whether a character is `>`, `/`, or HTML's white space. */
+function endsName(code: number): boolean {
+  return code === 0x3e || code === 0x2f || code === 0x20 || (code >= 0x09 && code <= 0x0d && code !== 0x0b);
 }

@@ -89,7 +89,8 @@ export class SafeHtml implements Html {
     if (tag.name === 'base') this.#base = baseUrl(valueOf(tag, 'href')) ?? this.#base;
     const name = writtenName(tag.name, isForeign);
     if (!name) return;
-    const hides = rawValue(tag, 'hidden') !== undefined || HIDDEN.test(rawValue(tag, 'style') ?? '');
+    const style = rawValue(tag, 'style');
+    const hides = rawValue(tag, 'hidden') !== undefined || (style !== undefined && HIDDEN.test(style));
     if (this.#hidden?.name === name) this.#hidden.depth++;
     else if (hides && CONTAINER.test(name)) this.#hidden ??= { name, depth: 1 };
 

@@ -3,6 +3,7 @@ import { isString, rawOf, type Token } from '../wire/tokens.js';
 import { parseDate } from './date.js';
 import { type AddressFields, isGarbled, type MailAddress, toAddresses } from './envelope-addresses.js';
 import { rawFields } from './header-list.js';
+import { idsIn, ownIdIn } from './message-id.js';
 import { splitAddresses } from './split-addresses.js';
 import { decodeRaw, decodeWords, singleSpaced } from './words.js';
 
@@ -26,9 +27,9 @@ export interface Envelope {
   cc?: MailAddress[];
   /** Those who got a blind copy, which as a rule only sent mail tells. */
   bcc?: MailAddress[];
-  /** The ID of the message that this one answers. */
+  /** The ID of the message that this one answers, in angle brackets. Several have spaces between them. */
   inReplyTo?: string;
-  /** The message's own ID, from Message-ID. */
+  /** The message's own ID, from Message-ID, in angle brackets. */
   messageId?: string;
 }
 
@@ -122,7 +123,9 @@ function toEnvelope(texts: (string | undefined)[], lists: AddressFields[][]): En
     const addresses = toAddresses(cutList(lists[index] ?? []));
     if (addresses.length > 0) envelope[key] = addresses;
   });
-  if (inReplyTo) envelope.inReplyTo = decodeRaw(inReplyTo);
-  if (messageId) envelope.messageId = decodeRaw(messageId);
+  const parents = inReplyTo && idsIn(inReplyTo).join(' ');
+  if (parents) envelope.inReplyTo = decodeRaw(parents);
+  const ownId = messageId && ownIdIn(messageId);
+  if (ownId) envelope.messageId = decodeRaw(ownId);
   return envelope;
 }

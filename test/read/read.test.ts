@@ -77,6 +77,9 @@ test.each([
   ['Subject:  one \t two \r\n   =?utf-8?Q?a__b?= ', { subject: 'one two a  b' }],
   ['To: "Al\r\n\tB  C" <al@a.test>', { to: [{ name: 'Al B C', address: 'al@a.test' }] }],
   ['In-Reply-To: <a@x.test>\r\n\t<b@x.test>', { inReplyTo: '<a@x.test> <b@x.test>' }],
+  ['In-Reply-To: Message from ann@x.test <a@x.test> (of Ann <ann@x.test>)', { inReplyTo: '<a@x.test>' }],
+  ['In-Reply-To: a@x.test, <b@x.test>', { inReplyTo: '<a@x.test> <b@x.test>' }],
+  ['Message-ID: abc@\r\n x.test', { messageId: '<abc@x.test>' }],
 ])('a list and a read give the same envelope for %j', async (field, expected) => {
   const url = await suite.server.append('whole', message(text('a'), field));
   const { envelope } = await suite.resolver.read(url);
@@ -139,3 +142,14 @@ test.each([
   await failure(suite.resolver.read(`${suite.server.url}/INBOX/;UID=1`, options), 'INVALID_OPTION', reason);
   expect(suite.proxy.connections).toBe(0);
 });
+
+test.each(['abc@x.test', '<abc@\r\n x.test>', '<abc@x.test> (added by <postmaster@x.test>)', '(a) abc@x.test'])(
+  'the ID %j has one form in every field',
+  async (id) => {
+    const fields = ['Message-ID', 'In-Reply-To', 'References'].map((name) => `${name}: ${id}`);
+    const url = await suite.server.append('whole', message(text('a'), ...fields));
+    const { envelope, references } = await suite.resolver.read(url);
+    expect([envelope.messageId, envelope.inReplyTo, ...references]).toEqual(Array(3).fill('<abc@x.test>'));
+    expect((await listed(suite, url)).envelope).toEqual(envelope);
+  },
+);

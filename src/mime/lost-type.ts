@@ -11,7 +11,7 @@ const MAJOR = /^["']?(?:application|audio|image|message|text|video)/i;
 export function declaredType(part: Part, header: Buffer): Part {
   const [written = ''] = readHeaders(header).get('content-type') ?? [];
   const field = written.slice(0, MAX_LENGTH).replace(/^([^;=]*?) (?=[\w*]+=)/, '$1; ');
-  const { value, params } = libmime.parseHeaderValue(field);
+  const { value, params } = parsed(field);
   const parameters = { ...part.parameters };
   for (const name of ['name', 'charset']) if (params[name]) parameters[name] = decodeWords(params[name]);
   const filename = part.filename ?? parameters.name;
@@ -21,4 +21,13 @@ export function declaredType(part: Part, header: Buffer): Part {
   // That was the server's default for text.
   if (isBelieved && !type.startsWith('text/') && !params.charset) delete parameters.charset;
   return { ...part, parameters, ...(isBelieved && { type }), ...(filename && { filename }) };
+}
+
+/** A field that the library fails on declares nothing. */
+function parsed(field: string): { value: string; params: Record<string, string> } {
+  try {
+    return libmime.parseHeaderValue(field);
+  } catch {
+    return { value: '', params: {} };
+  }
 }

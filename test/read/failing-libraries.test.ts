@@ -1,4 +1,6 @@
 // No mail is known on which the libraries throw, so here they are made to, for any input that has the word "poison".
+import libmime from 'libmime';
+import { LinkifyIt } from 'linkify-it';
 import { expect, test, vi } from 'vitest';
 import { useServer } from '../support/suite.js';
 import { calendar, forward, html, listed, message, multipart, part, text } from './mail.js';
@@ -40,6 +42,19 @@ test.each([
   const url = await store(text('The rest'), entity);
   expect(await pageAt(url)).toMatch(/not be shown in full[^]*The rest/);
   expect(await suite.resolver.read(url)).toMatchObject({ text: 'The rest', truncated: false });
+});
+
+test('a type that cannot be parsed leaves its part as text', async () => {
+  const spy = vi.spyOn(libmime, 'parseHeaderValue').mockImplementationOnce(poisoned());
+  const url = await store(part('poison', 'The text'));
+  expect((await suite.resolver.read(url)).text).toBe('The text');
+  expect(spy.mock.results).toMatchObject([{ type: 'throw' }]);
+});
+
+test('a word that cannot be searched for links costs only its link, in a card too', async () => {
+  vi.spyOn(LinkifyIt.prototype, 'match').mockImplementationOnce(poisoned());
+  const page = await pageAt(await store(calendar(['SUMMARY:poison@example.org', 'LOCATION:https://a.test/'])));
+  expect(page).toMatch(/<bdi>poison@example.org<\/bdi>.*<a href="https:\/\/a.test\/"/);
 });
 
 test("an error of the caller's own function is not taken for a part's", async () => {

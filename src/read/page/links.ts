@@ -24,7 +24,7 @@ export function linkedText(text: string, room: number): string {
   for (const { 0: word, index: start } of text.matchAll(/\S+/g)) {
     if (html.length > room) break;
     if (word.length > MAX_WORD_LENGTH || !MAY_HAVE_LINK.test(word)) continue;
-    for (const { schema, raw, url, index, lastIndex } of finder.match(word) ?? []) {
+    for (const { schema, raw, url, index, lastIndex } of linksIn(word)) {
       // Without a scheme, a name such as `setup.py` is more often a file's.
       const attributes = linkAttributes(schema ? url : raw);
       if (!attributes) continue;
@@ -33,4 +33,13 @@ export function linkedText(text: string, room: number): string {
     }
   }
   return html + escapeHtml(text.slice(position));
+}
+
+/** A word that the library fails on is shown without a link. */
+function linksIn(word: string): NonNullable<ReturnType<typeof finder.match>> {
+  try {
+    return finder.match(word) ?? [];
+  } catch {
+    return [];
+  }
 }

@@ -18,7 +18,13 @@ const checkSecrets = /* @__PURE__ */ spellingCheck('credentials.', ['password', 
 /** Checks the caller's credentials, and gives a copy whose host is normalized. */
 export function checkCredentials(given: Credentials): Credentials {
   if (typeof given !== 'object' || given === null) invalidOption('credentials', 'must be { host, user, password }');
-  const { port, user, password, accessToken, authzid, mechanisms } = given;
+  // A row from a database has null where a field is absent.
+  const { user } = given;
+  const port = given.port ?? undefined;
+  const password = given.password ?? undefined;
+  const accessToken = given.accessToken ?? undefined;
+  const authzid = given.authzid ?? undefined;
+  const mechanisms = given.mechanisms ?? undefined;
   checkSafeguards(given);
   // An entry that has a way to log in loses nothing by a field such as `access_token`.
   if ((password ?? accessToken ?? mechanisms) === undefined) checkSecrets(given);

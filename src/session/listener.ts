@@ -46,20 +46,20 @@ export class Listener {
     private readonly changed: () => void,
   ) {
     this.heard = new Map(mailboxes.map((mailbox) => [mailbox, { pushedAt: -Infinity }]));
-    session.startChore(
-      Promise.resolve(session.chore)
+    session.inBackground(
+      Promise.resolve(session.background)
         .then(() => this.#start())
         .catch(() => this.#fail()),
     );
   }
 
-  /** The connection's next command may be given to it as soon as its chore has ended. */
+  /** The connection's next command may be given to it as soon as its background work has ended. */
   stop(): void {
     const { session } = this;
     this.#isStopped = true;
     session.onUnasked = undefined;
-    const ending = session.chore ? session.chore.then(() => this.#end?.()) : this.#end?.();
-    if (ending) session.startChore(ending);
+    const ending = session.background ? session.background.then(() => this.#end?.()) : this.#end?.();
+    if (ending) session.inBackground(ending);
   }
 
   async #start(): Promise<void> {
@@ -116,7 +116,7 @@ export class Listener {
     if (!isServerTrouble(status)) session.state.quirks.add('refusesNotify');
     if (this.#isStopped) return;
     this.#end = session.onUnasked = undefined;
-    session.startChore(this.#idle(status).catch(() => this.#fail()));
+    session.inBackground(this.#idle(status).catch(() => this.#fail()));
   }
 
   /** A STATUS is for the mailbox that it names. Any other word may be about any of them. */

@@ -31,8 +31,6 @@ export async function checkSearch(mailbox: MailboxSession, program: string, resu
   const keys = [...text, ...(hasAll ? others : [])].filter((key) => !quirks.has(`searchesBy ${key}`));
   if (keys.length === 0) return;
 
-  // The check may open the mailbox again, and the result is good only for the mailbox that it came from.
-  mailbox.need.uidValidity ??= selection.uidValidity;
   if (await ignoresAny(mailbox, keys, result.sample)) {
     const problem = `${session.access.host} ignores ${keys.join(' or ')} in a search, and gives messages that do not match`;
     throw new ImapUrlError('UNSUPPORTED', `${problem}; list the messages and choose among them yourself.`);

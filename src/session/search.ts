@@ -107,7 +107,7 @@ export async function existing(
   uids: Iterable<number>,
   refusal?: Status,
 ): Promise<Set<number>> {
-  mailbox.doubt();
+  mailbox.invalidate();
   const { state } = mailbox.session;
   const amongAll = (): Promise<Uint32Array> => search(mailbox, undefined);
   if (refusal?.result === 'BAD') return new Set(await amongAll());

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { output, run, temporaryFolder } from '../cli/command.js';
+import { run, temporaryFolder } from '../cli/command.js';
 import { testResolver, toArray } from '../support/suite.js';
 import { mailAbout, REPORT } from './conformance-mail.js';
 
@@ -15,9 +15,8 @@ export function testRestoring(getAccount, asStored, { prefix = '' }) {
     writeFileSync(join(folder, 'cur/1706776200.a:2,S'), REPORT);
     writeFileSync(join(folder, 'cur/1706776201.b:2,F'), plain);
     const url = `${server.url}/${prefix}Restored`;
-    await output(['restore', folder, url]);
-    // This run warns of a server that has altered the messages.
-    expect((await run(['restore', folder, url])).status).toBe(0);
+    // A run warns of a server that has altered the messages.
+    for (let runs = 0; runs < 2; runs++) expect(await run(['restore', folder, url])).toMatchObject({ status: 0 });
 
     const resolver = testResolver(server.options);
     const stored = (await toArray(resolver.list(url))).map(async (entry) => [

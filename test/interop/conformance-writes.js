@@ -102,7 +102,7 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
     await account.append(from, mailAbout('late'));
     const moving = Promise.all([5, 2].map((uid) => resolver.move(from.message(uid), to.bare)));
     if (!canMove) {
-      await (refusesMove ? failure(moving, 'SERVER_REFUSED', /MOVE/) : failure(moving, 'UNSUPPORTED', /UIDPLUS/));
+      await failure(moving, 'UNSUPPORTED', /UIDPLUS/);
       return expect([await held(from), await held(to)]).toEqual([[...UNTOUCHED, 'late'], []]);
     }
     expect(await moving).toEqual([to.message(2), to.message(1)]);

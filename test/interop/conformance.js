@@ -6,6 +6,7 @@ import { page, startAccount, uidsOf } from './conformance-account.js';
 import { testChanges } from './conformance-changes.js';
 import { FAULTS } from './conformance-faults.js';
 import { testRestoring } from './conformance-restoring.js';
+import { testSyncing } from './conformance-syncing.js';
 import { testWatching } from './conformance-watching.js';
 import { testWrites } from './conformance-writes.js';
 import {
@@ -190,5 +191,6 @@ function testServer(settings) {
 
   describe('changing mail', () => testWrites(() => account, settings));
   describe('watching', () => testWatching(() => account, settings));
+  describe('syncing', () => testSyncing(() => account, settings));
   describe('restoring', () => testRestoring(() => account, asStored, settings));
 }

@@ -119,7 +119,7 @@ export function fromFragment(fragment: string): Fingerprint {
     digest: bytes.subarray(AT.digest, AT.check),
   };
   if (toFragment(fingerprint) === fragment) return fingerprint;
-  throw new ImapUrlError('INVALID_URL', "The link's fragment is damaged; store it exactly as linkImapUrl gave it.");
+  throw new ImapUrlError('INVALID_URL', "The link's fragment is damaged; store a link exactly as it was made.");
 }
 
 function sha256(bytes: Buffer, length: number): Buffer {

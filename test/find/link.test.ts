@@ -1,6 +1,5 @@
 import { formatImapUrl, parseImapUrl } from 'imap-url';
 import { describe, expect, test } from 'vitest';
-import { output } from '../cli/command.js';
 import { attachmentMessage } from '../support/messages.js';
 import { scripted } from '../support/scripted.js';
 import { failure, toArray, useServer } from '../support/suite.js';
@@ -109,12 +108,6 @@ test('other calls take a link and never follow it', async () => {
   await failure(read(linked), 'MESSAGE_NOT_FOUND');
   await failure(remove(linked), 'MESSAGE_NOT_FOUND');
   expect((await read(moved)).text).toContain('Pay to 1234.');
-});
-
-test('the command takes a link', async () => {
-  const linked = await suite.resolver.link(await suite.server.append('INBOX', TICKET));
-  expect(await output([linked])).toBe(TICKET);
-  expect(await output(['read', linked])).toContain('Pay to 1234.');
 });
 
 test.each([

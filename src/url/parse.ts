@@ -16,7 +16,9 @@ const SCHEME = /^[a-z][a-z0-9+.-]*:/i;
 /** Parses an IMAP URL, or a reference relative to `base`. Throws `INVALID_URL` with the spot and the fix. */
 export function parseImapUrl(url: ImapUrlInput, options?: ParseOptions): ImapUrl {
   const { base, strict = false, relativePaths = false } = options ?? {};
-  const [span] = splitFragment(toSpan(url, strict), strict);
+  const text = toSpan(url, strict);
+  refuseThunderbirdUri(text);
+  const [span] = splitFragment(text, strict);
   if (SCHEME.test(span.text) || base === undefined) return parseAbsolute(span, strict);
 
   const [baseSpan] = splitFragment(toSpan(base, strict), strict);
@@ -82,6 +84,21 @@ function parseAbsolute(span: Span, strict: boolean): ImapUrl {
     spellings.set(url.urlauth, { given: withoutPassword(span, password), ours: serialize(url) });
   }
   return url;
+}
+
+/** Thunderbird's own URI for a message does not say how to reach the server, so the caller gets a URL to choose from. */
+function refuseThunderbirdUri(span: Span): void {
+  const [, server, mailbox, uid, query = ''] =
+    /^imap-message:\/\/([^/]+)\/([^#?]+)#(\d+)(\?.*)?$/i.exec(span.text) ?? [];
+  if (!server) return;
+  let url: string;
+  try {
+    url = serialize(parseAbsolute({ text: `imap://${server}/fetch>UID>/${mailbox}>${uid}${query}`, at: 0 }, false));
+  } catch {
+    // There is no URL to offer, and the usual errors apply.
+    return;
+  }
+  fail(span, `imap-message: is Thunderbird's own scheme; write ${url} instead, or that with imaps: for port 993`);
 }
 
 function withoutPassword({ text, at }: Span, password: Span | undefined): string {

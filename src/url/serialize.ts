@@ -67,7 +67,7 @@ function pathText(parts: AnyParts): string {
  * Escapes dot-segments and a leading or trailing "/" (RFC 5092 section 7). The slashes around a dot-segment are
  * escaped too, since the WHATWG `URL` class drops even an encoded one.
  */
-function mailboxText(mailbox: string): string {
+export function mailboxText(mailbox: string): string {
   const path = `/${text('mailbox', mailbox, BCHAR)
     .replace(/(?<=^|\/)\.\.?(?=\/|$)/g, (dots) => '%2E'.repeat(dots.length))
     .replace(/^\/|\/$|\/(?=%2E)|(?<=%2E)\//g, '%2F')}`;

@@ -1,6 +1,12 @@
 export type { Envelope, MailAddress } from './mime/envelope.js';
 export type { HeaderField } from './mime/header-list.js';
-export type { AppendOptions, DeleteMailboxOptions, EmptyMailboxOptions, FlagOptions } from './change/options.js';
+export type {
+  AppendOptions,
+  DeleteMailboxOptions,
+  EmptyMailboxOptions,
+  FlagOptions,
+  MessageInput,
+} from './change/options.js';
 export { createResolver } from './create-resolver.js';
 export type { Resolver } from './resolver.js';
 export type { FoundMessages } from './find/found.js';
@@ -52,8 +58,8 @@ export {
   searchImapAccount,
   signImapUrl,
   streamImapUrl,
-  threadImapUrl,
   syncImapUrl,
+  threadImapUrl,
   watchImapUrl,
 } from './shared-resolver.js';
 export {

@@ -21,7 +21,7 @@ import { type FoundMessages, isViewOf, withEntries, withoutCopies } from './foun
 /** The options of `searchImapAccount`. Without `mailboxes`, it looks in every mailbox. */
 export interface SearchOptions extends ResolveOptions, ScopeOptions, Pick<ListOptions, 'preview' | 'headerFields'> {
   /** The most messages to give. Default: 50. */
-  limit?: number;
+  limit?: number | undefined;
 }
 
 export function searchAccount(target: Target, query: SearchQuery, options: SearchOptions = {}): Promise<FoundMessages> {

@@ -11,9 +11,9 @@ import { isRole, type MailboxRole, ROLES } from './roles.js';
 /** The options that choose among an account's mailboxes. */
 export interface ScopeOptions {
   /** The only mailboxes to look in, each as its URL or as a role such as `'inbox'`. */
-  mailboxes?: readonly ImapUrlInput[];
+  mailboxes?: readonly ImapUrlInput[] | undefined;
   /** Mailboxes to leave out, each as its URL or as a role such as `'trash'`. */
-  exclude?: readonly ImapUrlInput[];
+  exclude?: readonly ImapUrlInput[] | undefined;
 }
 
 interface MailboxSet {

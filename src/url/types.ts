@@ -64,8 +64,13 @@ export interface UrlAuth {
 /** A parsed URL: plain, decoded data, with absent parts left out. */
 export type ImapUrl = ImapServerUrl | ImapMailboxUrl | ImapMessageUrl;
 
+/** Lets each optional part be given as undefined, also under `exactOptionalPropertyTypes`. */
+type Loose<Parts> = { [Key in keyof Parts]: Parts[Key] | (undefined extends Parts[Key] ? undefined : never) };
+
 type WithDefaults<Url> = Url extends ImapUrl
-  ? Omit<Url, 'kind' | 'secure' | 'port'> & Partial<Pick<Url, 'secure' | 'port'>> & { kind?: Url['kind'] | 'server' }
+  ? Loose<
+      Omit<Url, 'kind' | 'secure' | 'port'> & Partial<Pick<Url, 'secure' | 'port'>> & { kind?: Url['kind'] | 'server' }
+    >
   : never;
 
 /** A parsed URL in which `kind`, `secure` and `port` may be left to follow from the rest. A server's may be given more parts. */
@@ -77,9 +82,9 @@ export type ImapUrlInput = string | URL | ImapUrlParts;
 /** How the text of a URL is read. */
 export interface ParseOptions {
   /** The URL that a reference is relative to. */
-  base?: ImapUrlInput;
+  base?: ImapUrlInput | undefined;
   /** Take RFC 5092 (with RFC 5593) and nothing more. Default: false. */
-  strict?: boolean;
+  strict?: boolean | undefined;
   /** Take relative-path references such as `;section=1.4`, which RFC 5092 section 7.2 forbids. Default: false. */
-  relativePaths?: boolean;
+  relativePaths?: boolean | undefined;
 }

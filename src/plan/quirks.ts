@@ -17,6 +17,11 @@ export type Quirk =
   | 'refusesUidKey'
   /** It lists MOVE and does not know it, so a move is a copy and a removal. */
   | 'refusesMove'
+  /**
+   * It may answer SELECT from a cache while another mailbox is open, and takes any command's end for that of a SELECT.
+   * The symptom would be a change to the wrong message, so this alone is learnt from a capability, XIMAPPROXY.
+   */
+  | 'cachesSelect'
   /** The absence of a quirk: a check has shown that its searches do not ignore this key. */
   | `searchesBy ${string}`
   /** It has neither NOTIFY nor IDLE, or refuses them, so watches can only poll. */

@@ -1,5 +1,6 @@
 import type { ImapUrlError } from '../errors.js';
 import { checkPreauth, planLogin } from '../plan/login.js';
+import { offers } from '../plan/state.js';
 import type { Step } from '../plan/step.js';
 import { malformed } from '../wire/faults.js';
 import type { Status } from '../wire/lines.js';
@@ -54,6 +55,7 @@ export async function logIn(session: Session): Promise<void> {
 
 async function runLogin(session: Session, step: Step): Promise<void> {
   const { state } = session;
+  if (offers(state, 'XIMAPPROXY')) state.quirks.add('cachesSelect');
   state.capabilitiesOutdated = state.loginSent = true;
   const status = await (step.sasl ? authenticate(session, step, step.sasl) : session.run(step));
   if (status.result === 'OK') {

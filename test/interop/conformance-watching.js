@@ -74,6 +74,8 @@ export function testWatching(getAccount, { kind, lacks = [] }) {
     const { account, box, run } = await watched();
     await nextSecond();
     await account.remove(box);
+    // imapc's own commands in the old mailbox would have its server refuse mail for the new one.
+    if (kind === 'imapc') await run.ended;
     const anew = await account.mailbox(numbered('new', 5), box);
     expect((await run.ended).code).toMatch(/^(?:STALE_URL|MAILBOX_NOT_FOUND)$/);
     expect(run.seen.filter((event) => event.startsWith('added'))).toEqual(['added 4']);

@@ -51,7 +51,8 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
       '\\Flagged',
       '\\Seen',
     ]);
-    expect(proxy.roundTrips - before).toBe(2);
+    // Through imapproxy, the mailbox is left in a round trip of its own.
+    expect(proxy.roundTrips - before).toBe(kind.startsWith('imapproxy') ? 3 : 2);
     expect(await resolver.flag(from.message(2), { add: ['\\Answered'], remove: ['\\Seen', '\\Flagged'] })).toEqual([
       '\\Answered',
     ]);
@@ -117,6 +118,15 @@ export function testWrites(getAccount, { kind, prefix = '', owner, lacks = [] })
       await resolver.resolve(other.message(1));
       expect(await resolver.move(only.message(1), to.bare)).toBe(to.message(1));
       expect([await held(only), await held(other), await held(to)]).toEqual([[], ['other 1'], ['only 1 \\Flagged']]);
+    });
+  }
+
+  if (kind === 'imapproxy-cache') {
+    test("changes the right message after another client's SELECT has been cached", async () => {
+      const other = await account.mailbox(numbered('other', 2));
+      await account.asNewClient(`SELECT ${from.quoted}`, `EXAMINE ${other.quoted}`, 'LOGOUT');
+      await resolver.flag(from.message(2), { add: ['\\Flagged'] });
+      expect((await held(from))[0]).toBe('m 2 \\Flagged');
     });
   }
 

@@ -5,13 +5,15 @@ import { launchDovecot } from './dovecot.js';
 export async function launchImapc(sandbox, options) {
   const remote = new internal.Sandbox();
   try {
-    // imapc keeps mailboxes open there, and a shared index would carry one's deletion over to its successor.
+    // imapc would wait there in IDLE, and a session that sees a mailbox go can mark its successor as deleted too.
+    const capabilities = ['IMAP4rev1', 'SASL-IR', 'LITERAL+', 'UIDPLUS', 'UNSELECT'];
     const behind = await launchDovecot(remote, {
       ...options,
-      config: 'mail_location = maildir:~/Maildir:INDEX=MEMORY',
-      capabilities: undefined,
+      config: 'mail_location = maildir:~/Maildir',
+      capabilities,
     });
     const config = `mail_location = imapc:~/imapc
+mailbox_idle_check_interval = 1s
 imapc_host = 127.0.0.1
 imapc_port = ${behind.port}
 imapc_user = %u

@@ -1,5 +1,5 @@
 import { invalidOption } from '../errors.js';
-import type { Credentials, CredentialsRequest, SaslMechanism } from '../options.js';
+import type { Credentials, CredentialsRequest, GivenCredentials, SaslMechanism } from '../options.js';
 import { spellingCheck } from '../spelling.js';
 import { passwords } from '../url/hidden.js';
 import { isPort } from '../url/host.js';
@@ -16,7 +16,7 @@ const checkSafeguards = /* @__PURE__ */ spellingCheck(
 const checkSecrets = /* @__PURE__ */ spellingCheck('credentials.', ['password', 'accessToken']);
 
 /** Checks the caller's credentials, and gives a copy whose host is normalized. */
-export function checkCredentials(given: Credentials): Credentials {
+export function checkCredentials(given: GivenCredentials): Credentials {
   if (typeof given !== 'object' || given === null) invalidOption('credentials', 'must be { host, user, password }');
   // A row from a database has null where a field is absent.
   const { user } = given;

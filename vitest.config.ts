@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 
@@ -34,6 +35,14 @@ const mocksModules = (file: string) => readFileSync(path(file), 'utf8').includes
  */
 const env = { IMAP_REUSE_PROCESSES: '1', NODE_EXTRA_CA_CERTS: '' };
 
+/** Vitest starts the largest files first. These are small and take longest, so they would be left to run alone at the end. */
+class LongestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const isLong = ({ moduleId }: TestSpecification) => Number(/interop\/con(?:tainer|formance)/.test(moduleId));
+    return (await super.sort(files)).sort((one, other) => isLong(other) - isLong(one));
+  }
+}
+
 export default defineConfig({
   // The default leaves out .cts.
   oxc: { include: /\.c?ts$/ },
@@ -47,6 +56,7 @@ export default defineConfig({
   test: {
     testTimeout: 60_000,
     hookTimeout: 120_000,
+    sequence: { sequencer: LongestFirst },
     projects: [
       // Loading the library anew would take most files longer than their tests do, so they share their workers.
       { name: 'quick', include: quick.filter((file) => !mocksModules(file)), isolate: false, unstubEnvs: true, env },

@@ -3,7 +3,7 @@
 import type { Target } from '../call/target.js';
 import { ImapUrlError } from '../errors.js';
 import { readFlags } from '../mime/summary.js';
-import { planRemove, planStore } from '../plan/change.js';
+import { planRemove, planStore, planUnselect } from '../plan/change.js';
 import { type FetchItem, simpleItem } from '../plan/fetch.js';
 import { DELETED, hasFlag } from '../plan/flags.js';
 import { offers, type Selection } from '../plan/state.js';
@@ -116,18 +116,14 @@ export class Source<Job extends AnyJob> {
     const { session } = this;
     await session.offers('UIDPLUS');
     for (let openings = 1, jobs; (jobs = unsettled(this.jobs)).length > 0; openings++) {
+      // imapproxy's cache is emptied by any UNSELECT, even a refused one, and no command may be under way at a SELECT.
+      if (session.state.quirks.has('cachesSelect')) await session.run(planUnselect());
       const mailbox = this.reading();
       mailbox.need.purpose = 'change';
       const uids = new Set(jobs.map(uidOf));
-      // imapproxy answers a second SELECT of a mailbox from its cache, though an EXAMINE has opened another since.
-      const unselect = offers(session.state, 'UNSELECT') ? session.leaving() : [];
-      const [, [{ rows }]] = await this.#together(
-        async () => unselect.length > 0 && session.send(unselect),
-        () =>
-          this.#together(
-            () => mailbox.ask(() => new FetchReply(uids, [FLAGS, ...items])),
-            async () => beside && session.send([beside()]),
-          ),
+      const [{ rows }] = await this.#together(
+        () => mailbox.ask(() => new FetchReply(uids, [FLAGS, ...items])),
+        async () => beside && session.send([beside()]),
       );
       this.rows = rows;
       for (const job of jobs) job.work.item.flagsBefore ??= isInDoubt(job) ? undefined : flagsIn(rows, job);

@@ -130,3 +130,8 @@ export function planOnMailbox(
 export function planSubscriptions(): Step {
   return step('LSUB', ['""', '"*"']);
 }
+
+/** RFC 3691 */
+export function planUnselect(): Step {
+  return step('UNSELECT');
+}

@@ -67,10 +67,7 @@ test('calls that wait together share their commands, and a missing message fails
   await count(from.url);
   suite.proxy.reset();
   await Promise.all(from.urls.map((url) => flag(url, { add: ['\\Seen'] })));
-  expect([names(), suite.proxy.roundTrips]).toEqual([
-    ['UNSELECT', 'SELECT', 'UID FETCH', 'UID STORE', 'EXAMINE', 'UID FETCH'],
-    2,
-  ]);
+  expect([names(), suite.proxy.roundTrips]).toEqual([['SELECT', 'UID FETCH', 'UID STORE', 'EXAMINE', 'UID FETCH'], 2]);
   suite.proxy.reset();
   const moved = await Promise.all(from.urls.slice(1).map((url) => move(url, to.url)));
   expect([names().filter((name) => name === 'UID MOVE').length, suite.proxy.roundTrips]).toEqual([1, 2]);

@@ -7,11 +7,13 @@ import { testResolver, toArray, useServer } from '../support/suite.js';
 import { firstMessages, misbehave, NO_AFTER_ACTING, NO_WITHOUT_ACTING, OK_WITHOUT_ACTING } from './wire.js';
 
 const [FIRST, LAST = FIRST] = (process.env.MODEL_SEEDS ?? '1-4').split('-').map(Number);
-const ROUNDS = 8;
+const ROUNDS = 10;
+/** In these every command has the same fault, or none, so that each kind of outcome is sure to come up. */
+const FIRST_ROUNDS = [{}, NO_WITHOUT_ACTING, OK_WITHOUT_ACTING];
 const WRITES = /^(?:APPEND|UID (?:STORE|COPY|MOVE|EXPUNGE)|RENAME|DELETE) /;
 
 function faultFor({ below, pick }, command) {
-  if (!WRITES.test(command) || below(2) === 0) return undefined;
+  if (below(2) === 0) return undefined;
   const firstOnly = command.startsWith('APPEND')
     ? firstMessages(command, 1)
     : command.replace(/^(UID \w+ \d+)[\d:,]*/, '$1');
@@ -114,9 +116,14 @@ describe.each([
           };
     }
 
-    misbehave(suite.proxy, (command) => faultFor(random, command));
+    // Commands come in an order that depends on timing, so their faults have a generator of their own.
+    const faults = seeded(seed + 1000);
+    let round = 0;
+    misbehave(suite.proxy, (command) =>
+      WRITES.test(command) ? (FIRST_ROUNDS[round] ?? faultFor(faults, command)) : undefined,
+    );
     const seen = new Set();
-    for (let round = 0; round < ROUNDS; round++) {
+    for (; round < ROUNDS; round++) {
       const ofMailbox = await mailboxChange();
       const before = await look();
       const chosen = new Map(

@@ -14,13 +14,13 @@ import { DEFAULT_INTERVAL, Subscriptions } from './subscriptions.js';
 /** The options of `syncImapUrl`. `mailboxes` and `exclude` are for a server's URL. */
 export interface SyncOptions extends ResolveOptions, ScopeOptions {
   /** The `state` of an earlier result for the same URL, or `'now'` to pass over the mail that is there. Default: every message is `added`. */
-  state?: string;
+  state?: string | undefined;
   /** If nothing differs, the milliseconds to wait for a change before giving no events. Default: 0. */
-  wait?: number;
+  wait?: number | undefined;
   /** The most events in one result. Default: 10,000. */
-  limit?: number;
+  limit?: number | undefined;
   /** Whether each `added` event has the message's list entry, as `message`. Default: false. */
-  summaries?: boolean;
+  summaries?: boolean | undefined;
 }
 
 /** What has changed since a state. */

@@ -15,11 +15,11 @@ import { type News, Tracker } from './tracker.js';
 /** The options of `watchImapUrl`. */
 export interface WatchOptions extends ResolveOptions {
   /** Where new mail begins: `'now'`, `'start'`, or after the message with this URL, which need not exist any more. Default: `'now'`. */
-  after?: ImapUrlInput;
+  after?: ImapUrlInput | undefined;
   /** The longest milliseconds between two looks at the mailbox, whatever the server pushes. Default: 60,000. */
-  interval?: number;
+  interval?: number | undefined;
   /** Is called with each error that the watch is about to outlast. If it throws or rejects, the watch ends with that. */
-  onError?: (error: ImapUrlError) => unknown;
+  onError?: ((error: ImapUrlError) => unknown) | undefined;
 }
 
 const LONGEST_PAUSE = 30_000;

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
-import { login, MINUTE, SECOND, url } from '../pool/simulation.js';
+import { login, MINUTE, run, SECOND, url } from '../pool/simulation.js';
 import { asEmpty, fault, leavingOut, replacing, scriptedMailbox } from './scripted-mailbox.js';
 
 const SEARCH = 'INBOX?UNSEEN';
@@ -65,6 +65,22 @@ describe.each([
     expect(await after(2 * SECOND)).toEqual(['added 1']);
   });
 
+  test('takes nothing from a mailbox that is made anew in the middle of a look', async () => {
+    const script = fault(/^UID SEARCH/, (usual, box) => {
+      Object.assign(box, { uidValidity: 8, messages: new Map([[3, '\\Draft']]), uidNext: 4 });
+      return usual;
+    });
+    // A server that states its times has its mailbox opened again for each round trip.
+    const timed = (command, usual, box) =>
+      script(command, usual, box) ?? (usual && replacing(/Opened/, 'Opened (0.001 + 0.000 secs).')(usual));
+    const { box, watching } = scriptedMailbox([], timed);
+    const after = watching({}, path.replace('INBOX', 'INBOX;UIDVALIDITY=7'));
+    await after(SECOND / 2);
+    box.set(3);
+    script.arm();
+    expect(await after(5 * SECOND)).toEqual(['STALE_URL']);
+  });
+
   test('is not ended by one low UIDNEXT after its newest message has gone', async () => {
     const script = fault(/^EXAMINE/, replacing(/UIDNEXT \d+/, 'UIDNEXT 1'));
     const { box, watching } = scriptedMailbox([1], script);
@@ -120,9 +136,11 @@ describe.each([
 
   test('looks again at once if mail is announced behind its search', async () => {
     const script = fault(/^UID SEARCH/, (usual, box) => (box.set(1), [usual[0], '* 1 EXISTS', usual[1]]));
-    script.arm();
     const after = scriptedMailbox([], script).watching({ after: 'start', interval: MINUTE }, path);
-    expect(await after(SECOND)).toEqual(['added 1']);
+    // By then the watch knows that nothing is pushed, so that only its interval would cause a look.
+    await after(MINUTE / 2);
+    script.arm();
+    expect(await after(MINUTE)).toEqual(['added 1']);
   });
 
   test.each([
@@ -194,6 +212,27 @@ describe('changes of flags', () => {
     expect(await after(3 * SECOND)).toEqual(['changed 1 \\Seen']);
   });
 
+  test('are not given for a message that turns out to be gone', async () => {
+    const script = fault(/^UID FETCH 1:2/, (usual, box) => {
+      for (const uid of [1, 3]) box.messages.delete(uid);
+      return usual;
+    });
+    const { box, after } = await watched(script);
+    script.arm();
+    for (const uid of [1, 3]) box.set(uid, '\\Deleted');
+    expect(await after(3 * SECOND)).toEqual(['removed 1']);
+  });
+
+  test('in a large mailbox without CONDSTORE are read seldom, but as soon as that is due', async () => {
+    const { box, watching, server } = scriptedMailbox(Array.from({ length: 10_000 }, (_, index) => index + 1));
+    const after = watching({ interval: 5 * SECOND });
+    await after(SECOND);
+    box.set(1, '\\Seen');
+    // 10,000 messages are read every six seconds, so the look at five seconds puts them off.
+    expect([await after(4.5 * SECOND), server.count(/^UID FETCH/)]).toEqual([[], 1]);
+    expect(await after(2 * SECOND)).toEqual(['changed 1 \\Seen']);
+  });
+
   test('are found on a server that was restored, and counts on from a lower number', async () => {
     const { box, after } = await watched();
     box.modSeq = 50;
@@ -211,6 +250,14 @@ describe('changes of flags', () => {
       ['changed 1', 'changed 2', 'added 3', 'added 4'].map((each) => `${each} \\Seen`),
     );
   });
+});
+
+test('an abort ends a watch between the events of one look', async () => {
+  const controller = new AbortController();
+  const events = scriptedMailbox([1, 2]).watch(url('INBOX'), { after: 'start', signal: controller.signal });
+  await run(events.next());
+  controller.abort('enough');
+  await expect(run(events.next())).rejects.toBe('enough');
 });
 
 describe('a refused login', () => {

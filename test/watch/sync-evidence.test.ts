@@ -74,6 +74,16 @@ test('a mailbox that is missing at one opening has nothing removed', async () =>
   expect(summaryOf(await run(sync(url('INBOX'), { state })))).toEqual([]);
 });
 
+test('changes of flags that a limit has cut off come with the next result', async () => {
+  const { sync, box } = scriptedMailbox([1, 2]);
+  box.modSeq = 100;
+  const { state } = await run(sync(url('INBOX')));
+  for (const uid of [1, 2]) box.set(uid, '$Work');
+  const first = await run(sync(url('INBOX'), { state, limit: 1 }));
+  const second = await run(sync(url('INBOX'), { state: first.state }));
+  expect([first, second].map(summaryOf)).toEqual([['changed INBOX 1 $Work'], ['changed INBOX 2 $Work']]);
+});
+
 describe('an account of several mailboxes', () => {
   /** Each has the same mail. `account.lines` is the reply to LIST, and `account.refusal` that to opening Work. */
   async function synced(lines = ['() "/" INBOX', '() "/" Work']) {

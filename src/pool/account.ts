@@ -82,7 +82,7 @@ export class Account {
     const queue = this.#queueFor(route);
     queue.subscriptions.add(subscription);
     this.pool.schedule(this);
-    return () => void (queue.subscriptions.delete(subscription) && this.#changed(queue));
+    return () => void (queue.subscriptions.delete(subscription) && this.pool.schedule(this));
   }
 
   /** What runs a job behind the one that its call has under way, if there is that and nobody else has to wait for it. */
@@ -107,6 +107,7 @@ export class Account {
     const wanting = this.#nextToLogIn(now);
     this.pool.want(this, wanting && (wanting.connections.length === 0 ? 'first' : 'more'));
 
+    next = Math.min(next, this.#dropUnusedQueues(now));
     if (this.#queues.size === 0) next = this.#health.forgettableAt;
     const isOver = this.#queues.size === 0 && next <= now;
     this.#alarm.set(isOver ? Infinity : next);
@@ -131,23 +132,28 @@ export class Account {
   #queueFor(route: Route): JobQueue {
     const known = this.#queues.get(route.key);
     if (known) return known;
-    const queue: JobQueue = new JobQueue(route, new SubscriptionSet(this.#quirks, () => this.#changed(queue)), {
+    const queue: JobQueue = new JobQueue(route, new SubscriptionSet(this.#quirks, () => this.pool.schedule(this)), {
       progressAt: () => Math.max(this.#progressAt, this.pool.progressAheadOf(this)),
       counted: (change) => {
         if (queue.size > 0) this.#waiting.add(queue);
         else this.#waiting.delete(queue);
         this.pool.counted(change);
-        this.#changed(queue);
+        this.pool.schedule(this);
       },
     });
     this.#queues.set(route.key, queue);
     return queue;
   }
 
-  #changed(queue: JobQueue): void {
-    const isUnused = queue.size + queue.connections.length + queue.subscriptions.size === 0;
-    if (isUnused && this.#queues.get(queue.route.key) === queue) this.#queues.delete(queue.route.key);
-    this.pool.schedule(this);
+  /** Gives the time at which to look again. */
+  #dropUnusedQueues(now: number): number {
+    let next = Infinity;
+    for (const [key, { size, connections, subscriptions }] of this.#queues) {
+      if (size > 0 || connections.length > 0) continue;
+      if (subscriptions.forgettableAt <= now) this.#queues.delete(key);
+      else next = Math.min(next, subscriptions.forgettableAt);
+    }
+    return next;
   }
 
   /** Fails a job at once if its secret was just refused, or if a throttle will outlast its timeout. */
@@ -356,7 +362,7 @@ export class Account {
     this.pool.note(connection);
     this.pool.progressed();
     if (connection.isLoggedIn && (hasCode(failure, 'CLOSED') || hasCode(failure, 'TOO_LARGE'))) this.#health.closed();
-    this.#changed(queue);
+    this.pool.schedule(this);
   }
 
   // What the end of a batch or a login means for the account

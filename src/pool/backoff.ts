@@ -16,10 +16,15 @@ export class Backoff {
 
   constructor(private readonly rule: BackoffRule) {}
 
+  /** From when on the failures so far no longer count. */
+  get forgottenAt(): number {
+    return this.#failures > 0 ? this.until + (this.rule.forgottenAfter ?? Infinity) : -Infinity;
+  }
+
   /** Notes a failure, and gives the pause that follows it. */
   fail(): number {
-    const { first, longest, free = 0, forgottenAfter = Infinity } = this.rule;
-    if (performance.now() - this.until > forgottenAfter) this.reset();
+    const { first, longest, free = 0 } = this.rule;
+    if (performance.now() > this.forgottenAt) this.reset();
     const doublings = this.#failures++ - free;
     const pause = doublings < 0 ? 0 : Math.min(first * 2 ** doublings, longest);
     this.pause(pause);

@@ -39,6 +39,11 @@ export class SubscriptionSet {
     return this.#all.size;
   }
 
+  /** Until then it is kept even when empty, as it is during a watch's look. Else failures to listen would bring no pause. */
+  get forgettableAt(): number {
+    return this.#all.size > 0 ? Infinity : this.#backoff.forgottenAt;
+  }
+
   add(subscription: Subscription): void {
     this.#all.set(subscription, performance.now());
   }

@@ -60,3 +60,16 @@ test("a call's commands are not logged in the context of the call that made the 
   await run(Promise.all(['a', 'b'].map((name) => request.run(name, () => resolve(url(`${name}/;UID=1`))))));
   expect([contexts.size, contexts.has('a')]).toEqual([1, false]);
 });
+
+test('a server that hangs up at IDLE, and at every other login, is dialled ever less often', async () => {
+  const mail = new WatchedMail();
+  const { watch, server, close } = simulate((command, peer) => {
+    if (command === 'IDLE' || peer.index % 2 === 1) return ['* BYE Go away'];
+    if (command.startsWith('AUTH')) return ['$ OK [CAPABILITY IMAP4rev1 UIDPLUS IDLE] In'];
+    return mail.reply(command, peer);
+  });
+  void outcome(watch(url('w1')).next());
+  await run(sleep(MINUTE));
+  expect(server.peers.length).toBeLessThan(40);
+  await run(close());
+});

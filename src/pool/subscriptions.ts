@@ -1,5 +1,5 @@
 import type { Quirk } from '../plan/quirks.js';
-import type { Sight } from '../session/listener.js';
+import type { MailboxStatus } from '../session/listener.js';
 import type { Logger } from '../session/session.js';
 import { Backoff } from './backoff.js';
 import type { PooledConnection } from './pooled-connection.js';
@@ -9,7 +9,7 @@ export interface Subscription {
   mailbox: string;
   /** When the watch's last look began, and the mailbox as that look saw it. */
   since: number;
-  sight: Sight;
+  sight: MailboxStatus;
   /** The last other status for which it was woken. A server whose STATUS differs from its EXAMINE wakes it only once. */
   wokenFor?: string;
   logger?: Logger;
@@ -114,9 +114,9 @@ export class SubscriptionSet {
 }
 
 /** Whether the mailbox changed between the watch's look and the time that the server began to tell of changes. */
-function differs(subscription: Subscription, status: Sight): boolean {
+function differs(subscription: Subscription, status: MailboxStatus): boolean {
   const seen = subscription.sight;
-  const keys = Object.keys(status) as (keyof Sight)[];
+  const keys = Object.keys(status) as (keyof MailboxStatus)[];
   const isSame = keys.every((key) => (status[key] ?? seen[key]) === (seen[key] ?? status[key]));
   if (isSame || subscription.wokenFor === JSON.stringify(status)) return false;
   subscription.wokenFor = JSON.stringify(status);

@@ -1,1 +1,0 @@
-export type { Subscription as Wish } from './subscriptions.js';

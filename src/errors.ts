@@ -1,4 +1,5 @@
 import { REMEDIES, type Remedy } from './remedies.js';
+import { type FailedCall, retryPolicy } from './retry.js';
 
 /** Why a call failed. The codes are stable; docs/errors.md gives each one's cause and remedy. */
 export type ImapUrlErrorCode =
@@ -44,6 +45,10 @@ interface Details extends Omit<Advice, 'problem'> {
   retryAfter?: number;
   /** The error that led to this one. */
   cause?: unknown;
+  /** The reply by which the server refused. */
+  refusal?: FailedCall['refusal'];
+  /** Whether the call is worth making again, where the code, the refusal and the cause do not tell. */
+  retryable?: boolean;
 }
 
 const advice = new WeakMap<ImapUrlError, Advice>();
@@ -52,17 +57,23 @@ const advice = new WeakMap<ImapUrlError, Advice>();
 export class ImapUrlError extends Error {
   /** What went wrong. Test this, since the wording of `message` may change. */
   readonly code: ImapUrlErrorCode;
+  /** Whether the same call may succeed later with nothing changed, and is safe to make again. */
+  readonly retryable: boolean;
+  /** The URL of the account, with its user and no secret. Absent if the call failed before its URL was accepted. */
+  declare readonly account?: string;
   /** The server's own words, where it gave any. They also end `message`. */
   declare readonly serverText?: string;
   /** Milliseconds for which the server has asked us to wait, where it gave a time. */
   declare readonly retryAfter?: number;
 
   constructor(code: ImapUrlErrorCode, problem: string, details: Details = {}) {
-    const { subject, remedy, serverText, retryAfter, cause } = details;
+    const { subject, remedy, serverText, retryAfter, cause, refusal, retryable } = details;
     const start = subject ? `${subject.kind === 'option' ? 'The option ' : ''}${subject.name} ` : '';
     const message = start + problem + (remedy ? `; ${REMEDIES[remedy]}.` : '');
     super(serverText ? `${message} The server said: ${serverText}` : message, cause === undefined ? {} : { cause });
     this.code = code;
+    this.retryable =
+      retryable ?? retryPolicy({ kind: 'failedCall', code, refusal, isBadSearch: remedy === 'search', cause }).again;
     if (serverText) this.serverText = serverText;
     if (retryAfter !== undefined) this.retryAfter = retryAfter;
     advice.set(this, { subject, problem, remedy });

@@ -6,14 +6,15 @@ import type { FetchItem } from '../plan/fetch.js';
 import { type ConnectionState, knowsCapabilities, offers } from '../plan/state.js';
 import type { AnyWork, Change, Fetched, Job, CallScope } from '../pool/job.js';
 import type { Pool } from '../pool/pool.js';
-import { retryPolicy } from '../pool/retry.js';
 import type { Route } from '../pool/route.js';
 import type { Subscription } from '../pool/subscriptions.js';
+import { retryPolicy } from '../retry.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { Referral } from '../session/referral.js';
 import type { Session } from '../session/session.js';
 import type { ImapMailboxUrl, ImapUrl } from '../url/types.js';
 import { attempt } from '../waiting.js';
+import { noteSource } from './call-errors.js';
 import { askProvider, withLoginHint } from './logins.js';
 import { followReferral } from './referrals.js';
 import type { Settings } from './settings.js';
@@ -164,6 +165,7 @@ export class Target<Url extends ImapUrl = ImapUrl> implements CallScope {
           return result;
         },
         (error) => {
+          noteSource(error, this.url);
           // Another request of the call may have found the new route already.
           if (this.#route === route || !isAboutRoute(error)) this.#reroute(route, error);
           if (this.settings.figures) this.settings.figures.retries++;

@@ -103,11 +103,18 @@ export function endingWith<Entry>(
 ): AsyncGenerator<Entry, void, undefined> {
   for (const name of ['next', 'return', 'throw'] as const) {
     const step = entries[name].bind(entries) as (value?: unknown) => Promise<IteratorResult<Entry, void>>;
-    entries[name] = (value?: unknown) => {
-      const stepping = step(value);
-      stepping.then(({ done }) => done && end(), end);
-      return stepping;
-    };
+    // The promises form one chain, since V8 finds an error's callers only along a chain that has no branch.
+    entries[name] = (value?: unknown) =>
+      step(value).then(
+        (result) => {
+          if (result.done) end();
+          return result;
+        },
+        (error: unknown) => {
+          end(error);
+          throw error;
+        },
+      );
   }
   return entries;
 }

@@ -12,6 +12,10 @@ const TLS_REMEDIES: [codes: RegExp, remedy: string][] = [
   [/CERTIFICATE_REQUIRED|BAD_CERTIFICATE|UNKNOWN_CA/, 'the server wants a client certificate that it trusts'],
 ];
 
+export function closedByPeer(): Error {
+  return Object.assign(new Error('the connection was closed'), { code: 'ECONNRESET' });
+}
+
 export function connectionFailed({ dial: { host, port } }: Access, cause: unknown): ImapUrlError {
   if (cause instanceof ImapUrlError) return cause;
   const reason = (cause as NodeJS.ErrnoException).code ?? (cause as Error).message;
@@ -43,7 +47,7 @@ export function clientFailed(access: Access, error: unknown, inHandshake: boolea
     return new ImapUrlError('TOO_LARGE', problem, { remedy: 'maxBytes' });
   }
   if (code === 'LineTooLarge') return lineTooLarge(LIMITS.replyLineBytes, 'bytes');
-  if (inHandshake || /^ERR_SSL_/.test(code)) return tlsFailed(access, error ?? new Error('the connection was closed'));
+  if (inHandshake || /^ERR_SSL_/.test(code)) return tlsFailed(access, error ?? closedByPeer());
   return connectionLost(access, { code: /^E[A-Z]+$/.exec(code)?.[0] });
 }
 

@@ -6,6 +6,7 @@ import { withoutRootDot } from '../auth/host-pattern.js';
 import { type Proxy, staysOnMachine } from '../auth/proxy.js';
 import { ImapUrlError } from '../errors.js';
 import { raceAddresses } from './address-race.js';
+import { closedByPeer } from './failures.js';
 
 export interface Dialled {
   socket: Socket;
@@ -57,6 +58,6 @@ export function secure(socket: Socket, access: Access): tls.TLSSocket {
 export function ready(socket: Socket, event: 'connect' | 'secureConnect'): Promise<void> {
   return new Promise((resolve, reject) => {
     socket.once(event, resolve).on('error', reject);
-    socket.once('close', () => reject(new Error('the connection was closed')));
+    socket.once('close', () => reject(closedByPeer()));
   });
 }

@@ -1,7 +1,7 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
+import { retryPolicy } from '../retry.js';
 import { throttled } from '../session/refusals.js';
 import { Backoff } from './backoff.js';
-import { retryPolicy } from './retry.js';
 
 /** How long a refused secret is not tried again. */
 const REFUSAL_MEMORY = 2000;

@@ -1,12 +1,12 @@
 import { MIB } from '../limits.js';
 import type { FetchItem } from '../plan/fetch.js';
 import type { ConnectionState } from '../plan/state.js';
+import { type Failure, retryPolicy } from '../retry.js';
 import type { MailboxRead, MailboxSession } from '../session/mailbox-session.js';
 import type { Logger, Session } from '../session/session.js';
 import { onAbort, timedOut, Watchdog } from '../waiting.js';
 import type { Token } from '../wire/tokens.js';
 import { type Figures, noteWait } from './figures.js';
-import { type Failure, retryPolicy } from './retry.js';
 
 /** What a job takes from the call that it serves. */
 export interface Call {
@@ -102,8 +102,6 @@ export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
   isRetry = false;
   /** Whether it shares no command and no flight, as when it is suspected of having failed a shared one. */
   alone: boolean;
-  /** Tries of a change that have come to nothing, as the change itself counts them. */
-  setbacks = 0;
   /** The changes that run together. */
   group?: readonly Job[];
   #resolve!: (value: unknown) => void;

@@ -166,7 +166,7 @@ export class Session {
     problem: string,
     { referral = referralIn(status), remedy }: { referral?: string; remedy?: Remedy } = {},
   ): ImapUrlError {
-    const details = { serverText: this.connection.words(status.text), remedy };
+    const details = { serverText: this.connection.words(status.text), remedy, refusal: status };
     return referral ? new Referral(referral, code, problem, details) : new ImapUrlError(code, problem, details);
   }
 

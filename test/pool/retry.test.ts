@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { retryPolicy } from '../../src/pool/retry.js';
+import { retryPolicy } from '../../src/retry.js';
 
 const shared = (attempts, isFirstUnanswered, hasAnsweredAny) => ({
   kind: 'sharedLost',

@@ -21,7 +21,7 @@ export interface ConnectionEvents {
   /** An untagged line that no reader wanted. */
   unasked(line: Data | Status): void;
   /** As for `Meter`. */
-  progressed(isContent: boolean): void;
+  progressed: (isContent: boolean) => void;
   closed(reason: ImapUrlError): void;
 }
 

@@ -25,7 +25,7 @@ export interface ConnectionOwner {
   idleTimeout(): number;
   /** It has become busy, idle or listening. */
   changed(): void;
-  progressed(isContent: boolean): void;
+  progressed: (isContent: boolean) => void;
   /** The server has asked for a wait in answer to a command that was for no job, such as IDLE. */
   throttled(error: ImapUrlError): void;
   left(): void;

@@ -106,10 +106,6 @@ export class MailboxSession {
     session.inBackground(session.run(planSelect(state, mailbox), new Opening(state, mailbox)));
   }
 
-  doubt(): void {
-    this.invalidate();
-  }
-
   /** Has the mailbox opened again, unless it was opened for this need. */
   invalidate(): void {
     const { selection } = this.session.state;

@@ -22,7 +22,7 @@ export interface Command {
 export type Logger = NonNullable<ResolveOptions['logger']>;
 
 export interface SessionEvents {
-  progressed(isContent: boolean): void;
+  progressed: (isContent: boolean) => void;
   /** The server has asked for a wait. The flight that met this fails with the same error. */
   throttled(error: ImapUrlError): unknown;
   closed(): unknown;
@@ -128,14 +128,6 @@ export class Session {
       return [];
     state.hasTriedCompress = true;
     return [{ step: planCompress(), reader: connection.compressing() }];
-  }
-
-  get chore(): Promise<void> | undefined {
-    return this.background;
-  }
-
-  startChore(work: Promise<unknown>): void {
-    this.inBackground(work);
   }
 
   /** Makes `work` the session's `background`, until it has settled. */

@@ -1,6 +1,7 @@
 import { unescape } from 'node:querystring';
 import { invalidOption } from '../errors.js';
 import { normalizeHost, unbracketHost } from '../url/host.js';
+import { parseUrl } from '../url/whatwg-url.js';
 import { isLoopbackAddress } from './addresses.js';
 
 export interface Proxy {
@@ -22,7 +23,7 @@ const SCHEMES: Record<string, Pick<Proxy, 'protocol' | 'port'>> = {
 const MAX_SOCKS_FIELD_BYTES = 255;
 
 export function parseProxy(value: unknown): Proxy {
-  const url = typeof value === 'string' && URL.canParse(value) ? new URL(value) : undefined;
+  const url = typeof value === 'string' ? parseUrl(value) : undefined;
   const scheme = url && SCHEMES[url.protocol];
   const host = url && normalizeHost(unbracketHost(url.hostname));
   // After a raw "/", "?" or "#" in a password, its start would pass for the port, and show in errors.

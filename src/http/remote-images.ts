@@ -1,6 +1,6 @@
 import { invalidOption } from '../errors.js';
-import { parseUrl } from '../mime/parse-url.js';
 import type { FetchOptions } from '../options.js';
+import { parseUrl } from '../url/whatwg-url.js';
 
 /** What `remoteImages` means for one page. */
 export interface ImagePolicy {

@@ -1,7 +1,7 @@
 /** Where a browser finds the URLs of images, in an attribute's value or in CSS. */
 
 import { tokenizer, TokenType } from '@csstools/css-tokenizer';
-import { parseUrl } from './parse-url.js';
+import { parseUrl } from '../url/whatwg-url.js';
 import { trimBytes } from './words.js';
 
 export interface UrlSpan {

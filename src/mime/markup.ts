@@ -37,14 +37,15 @@ const RAW_TEXT_END = new Map(
 export class MarkupScanner {
   readonly #html: string;
   readonly #reader: MarkupReader;
+  readonly #foreign: ForeignContent;
   #position = 0;
   #hasBegun = false;
-  readonly #foreign = new ForeignContent((name) => this.#listener?.close?.(name, true));
   /** How many templates are open. */
   #templates = 0;
 
   constructor(html: string, reader: MarkupReader) {
     [this.#html, this.#reader] = [html, reader];
+    this.#foreign = new ForeignContent(html, (name) => this.#listener?.close?.(name, true));
   }
 
   /** Reads about `length` more characters, and tells whether any are left. */

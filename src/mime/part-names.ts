@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
+import { parseUrl } from '../url/whatwg-url.js';
 import { mayBeImage } from './bodies.js';
-import { parseUrl } from './parse-url.js';
 import type { Part } from './part.js';
 
 /** The base of a relative location where nothing gives another (RFC 2557 section 5). */

@@ -9,9 +9,9 @@ export interface ReadOptions extends ResolveOptions {
    * What becomes of the HTML's links to the message's own images: `'keep'` leaves them, `'data'` puts in `data:` URLs,
    * and a function gives the URL for each. Default: `'keep'`.
    */
-  inlineImages?: 'keep' | 'data' | ((part: ImapPart) => string | Promise<string>);
+  inlineImages?: 'keep' | 'data' | ((part: ImapPart) => string | Promise<string>) | undefined;
   /** The most that `text`, and `html` with its `data:` URLs, may each take in UTF-8. Default: 16 MiB. */
-  maxBodyBytes?: number;
+  maxBodyBytes?: number | undefined;
 }
 
 /** A message ready to show. All of its text comes from the sender, so none of it is safe to show unescaped. */

@@ -1,6 +1,9 @@
-import { Parser } from 'htmlparser2';
+import { decodeHTML } from 'entities/decode';
 import { invalidOption } from '../errors.js';
+import { scanMarkup } from '../mime/markup.js';
+import { valueOf } from '../mime/tag.js';
 import type { ImapMessage } from '../read/types.js';
+import { parseUrl } from '../url/whatwg-url.js';
 
 interface Link {
   /** Where it leads, as a browser would ask for it. */
@@ -24,20 +27,29 @@ export function linksIn(message: Pick<ImapMessage, 'html' | 'text'>): Link[] {
 function anchorsIn(html: string): Link[] {
   const links: Link[] = [];
   let open: Link | undefined;
-  new Parser({
-    onopentag(name, { href = '', alt = '' }) {
-      if (name === 'a') {
-        const url = href.replace(/[\t\r\n]/g, '').trim();
+  /** The tables that are open inside of that link. */
+  let tables = 0;
+  scanMarkup(html, {
+    open(tag) {
+      if (tag.name === 'a') {
+        const url = valueOf(tag, 'href')
+          .replace(/[\t\r\n]/g, '')
+          .trim();
         // Mail has no base, so a relative link leads nowhere.
-        open = URL.canParse(url) ? { url, text: '' } : undefined;
+        open = parseUrl(url) ? { url, text: '' } : undefined;
         if (open) links.push(open);
-      } else if (open && ['img', 'br', 'p', 'div', 'td'].includes(name)) {
-        open.text += ` ${alt} `;
+      } else if (open && ['img', 'br', 'p', 'div', 'td'].includes(tag.name)) {
+        open.text += ` ${valueOf(tag, 'alt')} `;
       }
+      if (open && tag.name === 'table') tables++;
     },
-    ontext: (text) => open && (open.text += text),
-    onclosetag: (name) => name === 'a' && (open = undefined),
-  }).end(html);
+    text: (raw) => open && (open.text += decodeHTML(raw)),
+    close(name) {
+      // A link that is never closed ends with the cell that it stands in.
+      if (name === 'a' || (tables === 0 && /^(?:t[dhr]|table)$/.test(name))) [open, tables] = [undefined, 0];
+      else if (name === 'table') tables--;
+    },
+  });
   return links.map(({ url, text }) => ({ url, text: text.replace(/\s+/g, ' ').trim() }));
 }
 

@@ -96,9 +96,13 @@ async function load(pages, { scripts = false, headers } = {}) {
         range.selectNode(node);
         return range.getClientRects().length > 0 ? node.data : '';
       }
-      // These draw their text themselves.
-      if (['textarea', 'option'].includes(node.localName) && node.value !== undefined)
-        return (node.closest('select') ?? node).checkVisibility() ? (node.label ?? node.value) : '';
+      // These draw their text themselves. An option would draw even the source of a style sheet in it, which is no word.
+      if (node.localName === 'textarea' && node.value !== undefined) return node.checkVisibility() ? node.value : '';
+      if (node.localName === 'option' && node.label !== undefined) {
+        const copy = node.cloneNode(true);
+        for (const each of copy.querySelectorAll('style, title, iframe, noembed, noframes')) each.remove();
+        return (node.closest('select') ?? node).checkVisibility() ? copy.label : '';
+      }
       if (node.localName === 'details' && !node.open) return '';
       return Array.from((node.shadowRoot ?? node).childNodes, shownIn).join('');
     };
@@ -146,7 +150,7 @@ test('of broken and hostile HTML, the page and the text have the words that Chro
       shownWords += expected.length;
       if (expected.some((word) => !inPage.includes(word) || !inText.includes(word)))
         lost.push({ markup, expected: `${expected}`, inPage: `${inPage}`, inText: `${inText}` });
-      // The page may show more only where it drops an <object>, or takes a stray end tag to end SVG or MathML.
+      // The page may show more only where it drops an <object>, or misjudges which end tag ends SVG or MathML.
       if (!/<(?:object|svg|math)/.test(markup) && inPage.some((word) => !expected.includes(word)))
         added.push({ markup, expected: `${expected}`, inPage: `${inPage}` });
     });

@@ -18,6 +18,9 @@ vi.mock('entities/decode', async (load) => {
 const suite = useServer({ fixtures: false });
 const store = (...parts) => suite.server.append('INBOX', message(multipart('mixed', ...parts)));
 const pageAt = async (url, options) => (await suite.resolver.fetch(url, { render: true, ...options })).text();
+const fail = () => {
+  throw new TypeError('A fault in a library');
+};
 const QUOTED = 'Content-Transfer-Encoding: quoted-printable';
 
 test.each([
@@ -45,16 +48,16 @@ test.each([
 });
 
 test('a type that cannot be parsed leaves its part as text', async () => {
-  const spy = vi.spyOn(libmime, 'parseHeaderValue').mockImplementationOnce(poisoned());
-  const url = await store(part('poison', 'The text'));
+  const spy = vi.spyOn(libmime, 'parseHeaderValue').mockImplementationOnce(fail);
+  const url = await store(part('text/plain; charset=us-ascii', Buffer.from('The text')));
   expect((await suite.resolver.read(url)).text).toBe('The text');
   expect(spy.mock.results).toMatchObject([{ type: 'throw' }]);
 });
 
 test('a word that cannot be searched for links costs only its link, in a card too', async () => {
-  vi.spyOn(LinkifyIt.prototype, 'match').mockImplementationOnce(poisoned());
-  const page = await pageAt(await store(calendar(['SUMMARY:poison@example.org', 'LOCATION:https://a.test/'])));
-  expect(page).toMatch(/<bdi>poison@example.org<\/bdi>.*<a href="https:\/\/a.test\/"/);
+  vi.spyOn(LinkifyIt.prototype, 'match').mockImplementationOnce(fail);
+  const page = await pageAt(await store(calendar(['SUMMARY:https://a.test/', 'LOCATION:poison@example.org'])));
+  expect(page).toMatch(/<a href="https:\/\/a.test\/".*<bdi>poison@example.org<\/bdi>/);
 });
 
 test("an error of the caller's own function is not taken for a part's", async () => {

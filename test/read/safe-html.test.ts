@@ -49,6 +49,7 @@ test.each([
   ['<style><a href=x>&#40;</style>', '<style>\\3c a href=x>\\26 #40;</style>'],
   ['<svg><style>&#40;<a href=x></style>', '<svg><style>\\26 #40;</style><a>'],
   ['<style/>p { background: url(/a) }', '<style>p { background: url(about:invalid) }</style>'],
+  ['<div><svg></ul><title/></div><title/>a', '<div><svg></ul><desc/></svg></div>'],
   ['<svg><style/><title/></svg>a', '<svg><desc/></svg>a'],
   ['a<![CDATA[ x >b<!-- c --!>d<!-->e<!--->f</ g>h', 'abdefh'],
   ['<svg><text><![CDATA[<b>&amp;]]></text><p><![CDATA[a]]>b', '<svg><text>&lt;b>&amp;amp;</text></svg><p>b'],

@@ -9,6 +9,7 @@ test.each([
   ],
   ['<A HREF=https://a.test/?a=1&copy=2><img alt=Go></A>', [['https://a.test/?a=1&copy=2', 'Go']]],
   ['<a href=" myapp://in\n/x ">One<br>two', [['myapp://in/x', 'One two']]],
+  ['<![CDATA[ x ><table><td><a href="https://a.test/">Go</td><td>on</table>', [['https://a.test/', 'Go']]],
   ['<!-- <a href="https://old.test">x</a> --><a href="#top">Up</a><a href="/confirm">Here</a>', []],
 ])('the links of the HTML %j are %j', (html, links) => {
   expect(linksIn({ html, text: '' })).toEqual(links.map(([url, text]) => ({ url, text })));

@@ -57,10 +57,8 @@ export async function runAppends(session: Session, group: readonly AppendJob[]):
 
   const doubt = `The message may or may not have been stored in ${JSON.stringify(mark.mailbox)}`;
   const writes = (isShared ? [jobs] : jobs.map((job) => [job])).map((own) => appendFor(session, mark, own, doubt));
-  const answers = await sendWrites(session, jobs, first.work.item.upload ? undefined : doubt, writes);
-  // Dovecot skips the line that follows an APPEND whose syntax it has refused, so another connection has to go on.
-  if (answers.some(({ result }) => result === 'BAD')) session.close('the server has refused the syntax of an APPEND');
-  else await conclude(session, jobs);
+  await sendWrites(session, jobs, first.work.item.upload ? undefined : doubt, writes);
+  await conclude(session, jobs);
 }
 
 /** Fails the jobs that the mailbox is stale for, or whose flags it would drop. */

@@ -2,6 +2,7 @@
 import { chmodSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { afterAll, describe, expect, test } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { failure, testResolver, toArray, useServer } from '../support/suite.js';
@@ -54,7 +55,12 @@ const lie = (...args) => misbehave(suite.proxy, atCommand(...args));
 const rewriteReplies = (rewrite) => {
   suite.proxy.tamper = (chunk, { client }) => client.write(rewrite(chunk.toString('latin1')), 'latin1');
 };
-const hiding = (capability) => rewriteReplies((text) => text.replace(` ${capability} `, ' '));
+/** Works on top of what the proxy does to replies already. */
+function hiding(capability) {
+  const { tamper = (chunk, { client }) => client.write(chunk) } = suite.proxy;
+  suite.proxy.tamper = (chunk, link) =>
+    tamper(Buffer.from(chunk.toString('latin1').replace(` ${capability} `, ' '), 'latin1'), link);
+}
 let serial = 0;
 async function bobsMailbox() {
   const box = at(`bobs${++serial}`, 'bob');
@@ -87,6 +93,12 @@ describe('a mailbox', () => {
     await failure(suite.resolver.renameMailbox(at('Work').url, at('Job').url), 'SERVER_REFUSED', /did not rename/);
     await suite.resolver.renameMailbox(at('Work').url, at('Job').url);
     expect([await counts(at('Job/2024')), await subscriptions()]).toEqual([[0], expect.arrayContaining(['Job/2024'])]);
+  });
+
+  test('gets no RENAME onto a name that is taken, since one server then destroys it', async () => {
+    const [box, taken] = [await suite.mailbox(), await suite.mailbox()];
+    await failure(suite.resolver.renameMailbox(box.url, taken.url), 'SERVER_REFUSED', /already/);
+    expect(sent('RENAME')).toBe(0);
   });
 
   const CALLS = [
@@ -252,11 +264,38 @@ describe('appends', () => {
       `X-Id: 1\r\n${plainMessage('a')}`.replace('stores', 'others'),
       'OUTCOME_UNKNOWN',
     ],
+    ['is not taken for longer mail that starts as it does', `${plainMessage('a')}More.\r\n`, 'OUTCOME_UNKNOWN'],
     ['is found with a field that the server has added', `X-Id: 1\r\n${plainMessage('a')}`, 'done'],
   ])('whose reply is lost: one %s', async (_, arrives, code) => {
     const to = await suite.mailbox();
     lie('APPEND', { run: `APPEND ${to.name} {${arrives.length}+}\r\n${arrives}`, cut: 'after' });
     expect(await codes([suite.resolver.append(to.url, plainMessage('a'))])).toEqual([code]);
+  });
+
+  test('that are refused after acting are OUTCOME_UNKNOWN if another mailbox has the name by the time of the look', async () => {
+    const to = await suite.mailbox();
+    const admin = await suite.server.admin();
+    misbehave(suite.proxy, async (command) => {
+      if (!command.startsWith('EXAMINE')) return command.startsWith('APPEND') ? NO_AFTER_ACTING : undefined;
+      await admin.mailboxRename(to.name, `${to.name}-old`);
+      await admin.mailboxCreate(to.name);
+    });
+    await failure(suite.resolver.append(to.url, plainMessage('a')), 'OUTCOME_UNKNOWN', /STALE_URL/);
+  });
+
+  test("hold back a stream's last byte until it has ended well, since Courier stores a literal that is whole", async () => {
+    const to = await suite.mailbox();
+    const raw = Buffer.concat([plainMessage('large', 1_100_000), Buffer.from('YZ')]);
+    const closed = new Promise((resolve) =>
+      atFirst('APPEND', (link, _, chunk) => (link.client.on('close', resolve), link.upstream.write(chunk))),
+    );
+    await failure(
+      suite.resolver.append(to.url, Readable.from([raw, 'more']), { size: raw.length }),
+      'INVALID_OPTION',
+      /longer/,
+    );
+    await closed;
+    expect(suite.proxy.wire().slice(-3)).toBe('\r\nY');
   });
 
   test('keep the order of their calls when the first has slower credentials', async () => {
@@ -340,6 +379,27 @@ describe('a move to another account', () => {
     expect(await counts(box)).toEqual([1]);
   });
 
+  test('takes no older twin for its copy, where the server has named an older message for another call', async () => {
+    const [from, to] = [await suite.mailbox(mails(2)), await bobsMailbox()];
+    const { append } = testResolver(suite.server.options);
+    const [url] = await Promise.all(mails(2).map((raw) => append(to.url, raw)));
+    const [, uidValidity] = /UIDVALIDITY=(\d+)/.exec(url);
+    const answers = [`OK [APPENDUID ${uidValidity} 1] Kept once`, 'OK Done'];
+    misbehave(suite.proxy, (command) => command.startsWith('APPEND') && { run: 'CAPABILITY', answer: answers.shift() });
+    hiding('MULTIAPPEND');
+    expect(await codes(from.urls.map((each) => suite.resolver.move(each, to.url)))).toEqual([
+      'done',
+      'OUTCOME_UNKNOWN',
+    ]);
+  });
+
+  test('stores nothing if the original could not be removed by itself', async () => {
+    const [from, to] = [await suite.mailbox(mails(1)), await bobsMailbox()];
+    hiding('UIDPLUS');
+    await failure(suite.resolver.move(from.urls[0], to.url), 'UNSUPPORTED', /UIDPLUS/);
+    expect(await counts(from, to)).toEqual([1, 0]);
+  });
+
   test.each(['move', 'copy'])("refuses to %s Exchange's notice in place of a mail", async (call) => {
     const notice = 'Subject: Retrieval using the IMAP4 protocol failed for the following message:\r\n 2\r\n\r\nNo.\r\n';
     const [from, to] = [await suite.mailbox([Buffer.from(notice)]), await bobsMailbox()];
@@ -389,6 +449,27 @@ describe('a move within an account', () => {
     expect([await counts(from, to), sent('UID MOVE'), sent('UID COPY')]).toEqual([[0, 3], 2, 3]);
   });
 
+  test('is OUTCOME_UNKNOWN if MOVE has only copied', async () => {
+    const [from, to] = [await suite.mailbox(mails(1)), await suite.mailbox()];
+    lie('UID MOVE', (command) => ({ run: command.replace('MOVE', 'COPY') }));
+    await failure(suite.resolver.move(from.urls[0], to.url), 'OUTCOME_UNKNOWN', /may be in both/);
+  });
+
+  test('gives no URL for a message that the server has not named, if another has its size and date', async () => {
+    const [from, to] = [await suite.mailbox(), await suite.mailbox()];
+    const urls = await Promise.all(
+      mails(2).map((raw) => suite.resolver.append(from.url, raw, { date: new Date(1e12) })),
+    );
+    lie('UID MOVE', { answer: 'OK Done' });
+    expect(await Promise.all(urls.map((url) => suite.resolver.move(url, to.url)))).toEqual([undefined, undefined]);
+  });
+
+  test('by a stale URL changes nothing', async () => {
+    const [from, to] = [await suite.mailbox(mails(1)), await suite.mailbox()];
+    await failure(suite.resolver.move(from.urls[0].replace(/UIDVALIDITY=\d+/, 'UIDVALIDITY=1'), to.url), 'STALE_URL');
+    expect(await counts(from, to)).toEqual([1, 0]);
+  });
+
   test('ends if the server always blames an expunge', async () => {
     const [from, to] = [await suite.mailbox(mails(1)), await suite.mailbox()];
     lie('UID MOVE', { run: 'CAPABILITY', answer: 'NO [EXPUNGEISSUED] Gone' }, Infinity);
@@ -405,8 +486,7 @@ describe('a move within an account', () => {
       if (command.startsWith('UID COPY')) return { run: other, answer: 'OK Done' };
       return command.includes('BODY.PEEK') ? OK_WITHOUT_ACTING : undefined;
     });
-    const { tamper } = suite.proxy;
-    suite.proxy.tamper = (chunk, link) => tamper(Buffer.from(String(chunk).replace(' MOVE ', ' ')), link);
+    hiding('MOVE');
     await failure(suite.resolver.move(url, to.url), 'OUTCOME_UNKNOWN');
     expect([await held(from), sent('UID COPY')]).toEqual([['a'], 1]);
   });

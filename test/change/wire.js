@@ -50,7 +50,7 @@ export function misbehave(proxy, decide) {
     link.unsent = commands.pop();
     for (const whole of commands) {
       const [, tag, command] = /^(\S+) ?([^]*)\r\n$/.exec(whole);
-      const { run, ...fault } = (await decide(command)) ?? {};
+      const { run, ...fault } = (await decide(command)) || {};
       if (fault.cut === 'before') return cut(link);
       if (fault.answer || fault.cut) (link.faults ??= new Map()).set(tag, fault);
       link.upstream.write(run ? `${tag} ${run}\r\n` : whole, 'latin1');

@@ -1,4 +1,4 @@
-import { readdirSync, utimesSync } from 'node:fs';
+import { readdirSync, statSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
 import { useServer } from '../support/suite.js';
@@ -17,7 +17,7 @@ import {
 } from './command.js';
 import { date, mail, stored, subjectsOf, writeFiles } from './maildirs.js';
 
-const { users, next } = freshUsers(12, password);
+const { users, next } = freshUsers(14, password);
 const config = `mail_plugins = quota
 protocol imap {
 mail_plugins = quota imap_quota
@@ -86,12 +86,15 @@ test('a server that hangs up after its tenth refusal gets every message', async 
 
 test('what a slow server stores soon after a lost connection is not sent again', async () => {
   writeNumbered(2);
-  let looks;
+  let isLost, isStored, lastLook;
   suite.proxy.intercept = async (chunk, { client, upstream }) => {
-    if (chunk.includes('Subject: 10') && looks === undefined) return ((looks = 0), client.destroy());
-    if (chunk.includes('EXAMINE') && ++looks === 4) {
+    if (!isLost && chunk.includes('Subject: 10')) return ((isLost = true), client.destroy());
+    // The messages arrive only once the run has paused between two looks.
+    if (isLost && !isStored && Date.now() - lastLook > 400) {
+      isStored = true;
       for (const number of numbers(2)) await target.append('INBOX', mail(number), { date });
     }
+    if (isLost && chunk.includes('EXAMINE')) lastLook = Date.now();
     upstream.write(chunk);
   };
   await output(args);
@@ -135,6 +138,12 @@ test('a time that the server refuses or changes is named, and doubles nothing', 
   expect(await subjectsOf(target)).toEqual(['INBOX: future', 'INBOX: old']);
 });
 
+test('a message that the server accepts and does not show is named', async () => {
+  writeNumbered(1);
+  onTheWayDown(rewrite(/(?<=APPENDUID \d+ )1/, '9'));
+  expect(await run(args)).toMatchObject({ status: 0, stderr: expect.stringMatching(/does not show it: cur\/10/) });
+});
+
 test('a copy that the server cannot serve keeps no other message out, and is not doubled', async () => {
   writeNumbered(2);
   await target.append('INBOX', mail(10), { date });
@@ -158,10 +167,13 @@ test("a dry run fails as the run does at the server's limits on a message and on
 
 /** Kills a run whose messages have left it, and have not reached the server. */
 async function killInFlight() {
-  writeNumbered(2);
+  write({ 'cur/10:2,': mail('twin'), 'cur/11:2,': mail('twin') });
   suite.proxy.intercept = (chunk, { upstream }) => chunk.includes('APPEND') || upstream.write(chunk);
   const child = start(args);
   await eventually(() => expect(suite.proxy.wire()).toContain('APPEND'));
+  // The wait counts from the run's end, however long it had been sending.
+  utimesSync(records()[0], date, date);
+  await eventually(() => expect(statSync(records()[0]).mtime).not.toEqual(date));
   child.kill('SIGKILL');
   await child.ended;
   suite.proxy.reset();
@@ -171,19 +183,19 @@ test('after a kill, the next run waits for what a slow server is still storing',
   await killInFlight();
   const child = start(args);
   await child.warns(/INBOX: waiting up to \d+ s/);
-  for (const number of numbers(2)) await target.append('INBOX', mail(number), { date });
+  for (let count = 0; count < 2; count++) await target.append('INBOX', mail('twin'), { date });
   expect(await child.ended).toMatchObject({ status: 0, stderr: expect.not.stringContaining('sent again') });
-  expect([await subjectsOf(target), records()]).toEqual([['INBOX: 10', 'INBOX: 11'], []]);
+  expect([await subjectsOf(target), records()]).toEqual([['INBOX: twin', 'INBOX: twin'], []]);
 });
 
 test('what has not come when that time is over is sent again, and named', async () => {
   await killInFlight();
-  await target.append('INBOX', mail(10), { date });
+  await target.append('INBOX', mail('twin'), { date });
   const ended = new Date(Date.now() - 18_000);
   utimesSync(records()[0], ended, ended);
   const stderr = expect.stringMatching(/INBOX: 1 of its messages was sent again, .*: cur\/11:2,\.\n$/);
   expect(await run(args)).toMatchObject({ status: 0, stderr });
-  expect([await subjectsOf(target), records()]).toEqual([['INBOX: 10', 'INBOX: 11'], []]);
+  expect([await subjectsOf(target), records()]).toEqual([['INBOX: twin', 'INBOX: twin'], []]);
 });
 
 test('a run that fails leaves no file behind', async () => {
@@ -192,5 +204,6 @@ test('a run that fails leaves no file behind', async () => {
   await fails(args, 21, /AUTH_FAILED/, { env: { ...env, IMAP_URL_PASSWORD: 'wrong' } });
   write({ 'cur/2': mail('large') + 'line\n'.repeat(30_000) });
   await fails(args, 40, /quota/, { env });
+  await fails(args, 40, /quota/, { env: { ...env, XDG_STATE_HOME: '/dev/null/no-home' } });
   expect([readdirSync(env.TMPDIR), records()]).toEqual([[], []]);
 });

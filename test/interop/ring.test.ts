@@ -110,6 +110,7 @@ test.each(RING)(
       for (const flag of copy?.flags ?? []) if (!flags.includes(flag)) differs(flag, `with the flag ${flag}`);
     }
     expect({ differences: differences.sort(), left }, stderr).toEqual({ differences: expected, left: [] });
+    expect(stderr.includes('stored with other bytes'), stderr).toBe(['gluon', 'mailutils'].includes(kind));
     expect(status === 0, stderr).toBe(after.length === before.length);
     if (SENT[kind]) expect((await contentsOf(target.server, 'alice'))[SENT[kind].replace('.', ' > ')]).toHaveLength(1);
 

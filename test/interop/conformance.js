@@ -128,6 +128,16 @@ function testServer(settings) {
     expect((await page(url, resolver)).map(({ uid }) => uid)).toEqual(expected.toReversed());
   });
 
+  test.each([
+    'SUBJECT a FROM a TO a CC a BCC a BODY a TEXT a HEADER List-Id a',
+    'FLAGGED ANSWERED DELETED DRAFT KEYWORD a',
+    'ON 1-Jan-2020 SENTON 1-Jan-2020',
+  ])('passes the check for ignored keys with %s', async (keys) => {
+    // Every message matches, so each of the keys is checked.
+    const search = keys.replace(/[A-Z]+(?: List-Id)?(?: [a1]\S*)?/g, 'OR $&');
+    expect(await uids(`${mail.url}?${encodeURIComponent(`${search} ALL`)}`)).toEqual([1, 3, 4]);
+  });
+
   test('finds nothing in an empty mailbox, not even by its UID', async () => {
     const { bare } = await account.mailbox([]);
     expect([await uids(bare), await uids(`${bare}?UID%201:*`)]).toEqual([[], []]);

@@ -7,6 +7,7 @@
  * make a time longer, so the shortest counts.
  */
 
+import { RecentMap } from './recent-map.js';
 import type { ConnectionState, Least, OpeningCost, Selection } from './state.js';
 
 const SAMPLES = 4;
@@ -25,13 +26,12 @@ export function statedTime(text: string): number | undefined {
 
 export function noteCost(state: ConnectionState, selection: Selection, opening?: number, content?: number): void {
   if (opening === undefined) return;
-  const costs = (state.costs ??= new Map<string, OpeningCost>());
+  const costs = (state.costs ??= new RecentMap<string, OpeningCost>(MAX_MAILBOXES));
   const { mailbox, uidValidity } = selection;
   let cost = costs.get(mailbox);
   if (!cost || cost.uidValidity !== uidValidity) {
     cost = { uidValidity, opening: { time: Infinity, samples: 0 }, content: { time: Infinity, samples: 0 } };
-    const [oldest = ''] = costs.set(mailbox, cost).keys();
-    if (costs.size > MAX_MAILBOXES) costs.delete(oldest);
+    costs.set(mailbox, cost);
   }
   if (opening < Math.max(SLOW_OPENING, selection.exists * PER_MESSAGE.least)) {
     cost.opening = { time: Infinity, samples: SAMPLES - SAMPLES_AFTER_A_QUICK_ONE };

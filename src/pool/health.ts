@@ -1,4 +1,5 @@
 import { hasCode, type ImapUrlError } from '../errors.js';
+import { RecentMap } from '../plan/recent-map.js';
 import { retryPolicy } from '../retry.js';
 import { throttled } from '../session/refusals.js';
 import { Backoff } from './backoff.js';
@@ -12,6 +13,7 @@ const CLOSING = { lag: 1000, pause: 300 };
 /** Connections that are lost in a row are dialled again at once at first, and then after doubling pauses. */
 const LOSSES = { free: 2, first: 100, longest: 4000 };
 const MAX_PROVEN_ROUTES = 16;
+/** Stands in place of a route's key for the account as a whole. */
 const ACCOUNT = '';
 const ABOUT_CONNECTIONS = /\[LIMIT\]|connections|sessions/i;
 
@@ -23,15 +25,15 @@ export interface Remaining {
   ofAccount: number;
 }
 
-/** What is known of an account at its server, and so whether and when to dial. It holds no connection and no job. */
+/** What an account has learnt of its server: proven and refused secrets, throttles, and its real limit on connections. */
 export class Health {
   /** Whether a batch has timed out or failed since one was last served. */
   isStuck = false;
   /** By route for a throttle at an unproven login, which says nothing of the others, and else under `ACCOUNT`. */
   readonly #throttles = new Map<string, { until: number; inARow: number; serverText?: string }>();
   #limit?: { count: number; until: number };
-  /** By route, oldest first. */
-  readonly #proven = new Set<string>();
+  /** The routes whose secrets have logged in. */
+  readonly #proven = new RecentMap<string, true>(MAX_PROVEN_ROUTES);
   /** By route. One without an error only holds further logins back, while its connections last. */
   readonly #refusals = new Map<string, { until: number; error?: ImapUrlError }>();
   readonly #backoff = new Backoff(LOSSES);
@@ -89,9 +91,7 @@ export class Health {
 
   loggedIn(route: string): void {
     this.#throttles.delete(route);
-    this.#proven.delete(route);
-    const [oldest = ''] = this.#proven.add(route);
-    if (this.#proven.size > MAX_PROVEN_ROUTES) this.#proven.delete(oldest);
+    this.#proven.set(route, true);
   }
 
   served(): void {
@@ -101,7 +101,7 @@ export class Health {
     if (this.throttledUntil() <= performance.now()) this.#throttles.delete(ACCOUNT);
   }
 
-  /** We have closed a connection. */
+  /** Notes that we have closed a connection, which the server may go on counting for a moment. */
   closed(): void {
     this.#closedAt = performance.now();
   }

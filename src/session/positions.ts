@@ -1,5 +1,6 @@
 import { MAX_NUMBER } from '../limits.js';
 import type { FetchItem, Positions } from '../plan/fetch.js';
+import { RecentMap } from '../plan/recent-map.js';
 import type { Selection } from '../plan/state.js';
 import { FetchReply, type Row } from './fetch.js';
 import type { MailboxSession } from './mailbox-session.js';
@@ -51,7 +52,7 @@ export async function pageRows(
   items: readonly FetchItem[],
 ): Promise<Map<number, Row> | undefined> {
   const { state } = mailbox.session;
-  const pages = (state.pages ??= new Map<string, number[]>());
+  const pages = (state.pages ??= new RecentMap<string, number[]>(MAX_PAGES));
   const key = `${name} ${mailbox.need.mailbox}`;
   const open = state.selection?.mailbox === mailbox.need.mailbox ? state.selection : undefined;
   const likely = pages.get(key) ?? (open && likelyUids(open, choose(open.exists)));
@@ -59,8 +60,6 @@ export async function pageRows(
   const guessed = likely?.length && mailbox.mustOpen ? await guessRows(mailbox, likely, choose, items) : undefined;
   const rows = guessed ?? (await rowsAt(mailbox, choose, items));
   if (rows?.size) pages.set(key, [...rows.keys()]);
-  const [oldest = ''] = pages.keys();
-  if (pages.size > MAX_PAGES) pages.delete(oldest);
   return rows;
 }
 

@@ -1,4 +1,4 @@
-// The times and sizes that docs/accounts.md and docs/limits.md give for the pool.
+// The pool's times and sizes. docs/accounts.md gives their outcomes, and docs/limits.md those that are limits.
 import { expect, test } from 'vitest';
 import { throttle } from './mail-server.js';
 import { HOUR, login, outcome, run, SECOND, silence, simulate, sleep, times, url } from './simulation.js';

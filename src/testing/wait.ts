@@ -1,11 +1,12 @@
 import { applyOptions, DEFAULT_SETTINGS } from '../call/settings.js';
 import { hasCode, ImapUrlError, invalidOption } from '../errors.js';
 import type { ResolveOptions } from '../options.js';
+import { Backoff } from '../pool/backoff.js';
 import { resolveImapUrl } from '../shared-resolver.js';
 import { parseImapUrl } from '../url/parse.js';
 import type { ImapMailboxUrl, ImapMessageUrl, ImapUrlInput } from '../url/types.js';
 import { MAX_DELAY, onAbort, waitFor } from '../waiting.js';
-import { isPassing, persist, rest } from '../watch/persist.js';
+import { passesAtFirst, persist, rest } from '../watch/persist.js';
 
 const FIRST_PAUSE = 10;
 const MAX_PAUSE = 250;
@@ -39,10 +40,10 @@ export async function waitForImapUrl(url: ImapUrlInput, waitOptions?: WaitOption
     controller.abort(new ImapUrlError('TIMEOUT', `No message arrived within ${settings.timeout} ms: ${state}.`));
 
   let hasAnswered = false;
-  function passes(error: unknown): error is ImapUrlError {
+  function passes(error: ImapUrlError): boolean {
     // A test whose server is not running is to hear so at once.
-    if (!isPassing(error, hasAnswered) || (!hasAnswered && error.code === 'CONNECTION_FAILED' && !error.serverText))
-      return false;
+    const isNotRunning = error.code === 'CONNECTION_FAILED' && !error.serverText;
+    if (hasAnswered ? !error.retryable : !passesAtFirst(error) || isNotRunning) return false;
     state = `the last look failed (${error.message.replace(/\.$/, '')})`;
     return true;
   }
@@ -72,11 +73,12 @@ export async function waitForImapUrl(url: ImapUrlInput, waitOptions?: WaitOption
       state = 'the function in after has not finished';
       await waitFor(Promise.resolve(after()), 'after', { timeout: Infinity, signal });
     }
-    for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, MAX_PAUSE)) {
+    const backoff = new Backoff({ first: FIRST_PAUSE, longest: MAX_PAUSE });
+    for (;;) {
       const found = (await matches()).find((match) => !newest || isNewer(match, newest));
       if (found) return found;
       // Dovecot pushes only after half a second, so looking often is sooner.
-      await rest(pause, signal);
+      await rest(backoff.fail(), signal);
     }
   } finally {
     clearTimeout(timer);

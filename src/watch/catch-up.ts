@@ -1,10 +1,11 @@
 /** One pass of a sync: it compares each mailbox with its snapshot, until it has as many events as it may give. */
 
+import { forCaller } from '../call/call-errors.js';
 import type { Target } from '../call/target.js';
 import { hasCode, ImapUrlError } from '../errors.js';
 import { type MessageEntry, messageEntries } from '../lists/messages.js';
 import { isVirtual, listChanges, type Scope } from '../lists/scope.js';
-import type { Sight } from '../session/listener.js';
+import type { MailboxStatus } from '../session/listener.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { isThrottle } from '../session/refusals.js';
 import type { ImapMailboxUrl } from '../url/types.js';
@@ -46,7 +47,7 @@ export interface CatchUpSettings {
 interface Candidate {
   name: string;
   /** What the account's LIST said of it. */
-  status?: Sight;
+  status?: MailboxStatus;
   /** For a mailbox that only the state names. `hasTwin` says that the LIST has the name in another case. */
   unlisted?: { hasTwin: boolean };
   /** Whether a connection has logged in and begun on it. */
@@ -70,7 +71,7 @@ export class CatchUp {
   readonly failed: SyncFailure[] = [];
   more = false;
   /** How each mailbox in the scope looked, for a wait that follows. */
-  readonly sights = new Map<string, Sight>();
+  readonly statuses = new Map<string, MailboxStatus>();
 
   /** It brings `snapshots` up to date with the events. */
   constructor(
@@ -106,7 +107,7 @@ export class CatchUp {
       if (!scope.mailboxes && isVirtual(entry) && entry.role !== 'all') continue;
       const { name, uidValidity, uidNext, messages: exists, modSeq } = entry;
       const status = { uidValidity, uidNext, exists, modSeq };
-      this.sights.set(name, status);
+      this.statuses.set(name, status);
       if (!isUnchanged(this.#snapshotOf(name), status)) changed.push({ name, status });
     }
     const names = new Set(all.map(({ name }) => name));
@@ -162,8 +163,9 @@ export class CatchUp {
       if (outcome.status === 'fulfilled') return [outcome.value];
       const { candidate } = items[index] as Item;
       if (!this.#isAboutMailbox(outcome.reason, candidate)) throw outcome.reason;
-      this.failed.push({ url: this.settings.urlOf(candidate.name), error: outcome.reason });
-      if (!candidate.unlisted) this.sights.set(candidate.name, candidate.status ?? {});
+      const error = forCaller(outcome.reason, this.target) as ImapUrlError;
+      this.failed.push({ url: this.settings.urlOf(candidate.name), error });
+      if (!candidate.unlisted) this.statuses.set(candidate.name, candidate.status ?? {});
       return [];
     });
   }
@@ -214,7 +216,7 @@ export class CatchUp {
     }
     const changes = await diff(mailbox, snapshot, { limit: this.#room, status });
     // The URLs that were given had no UIDVALIDITY, and so are not those of the messages any more.
-    if (snapshot.uids.length > 0 && changes.sight.uidValidity !== snapshot.uidValidity) return 'replaced';
+    if (snapshot.uids.length > 0 && changes.status.uidValidity !== snapshot.uidValidity) return 'replaced';
     if (changes.refusal && countChanges(changes) === 0) throw changes.refusal;
     return changes;
   }
@@ -224,7 +226,7 @@ export class CatchUp {
     const { candidate, changes } = comparison;
     if (!this.settings.summaries || this.settings.isSilent || changes.added.length === 0) return comparison;
     const target = this.#targetFor(candidate.name);
-    target.uidValidity = changes.sight.uidValidity;
+    target.uidValidity = changes.status.uidValidity;
     const entries = new Map((await messageEntries(target, changes.added)).map((entry) => [entry.uid, entry]));
     // The flags may have changed meanwhile, and the snapshot has to have those that the caller stores.
     const flags = new Map(changes.flags);
@@ -241,9 +243,9 @@ export class CatchUp {
     if (snapshot.uids.length > 0) this.snapshots.set(name, snapshot);
     else this.snapshots.delete(name);
     this.more ||= changes.isPartial;
-    if (this.target.url.kind !== 'server' || this.sights.has(name)) this.sights.set(name, changes.sight);
+    if (this.target.url.kind !== 'server' || this.statuses.has(name)) this.statuses.set(name, changes.status);
     if (this.settings.isSilent) return;
-    for (const event of eventsOf(changes, `${this.settings.urlOf(name, changes.sight.uidValidity)}/;UID=`))
+    for (const event of eventsOf(changes, `${this.settings.urlOf(name, changes.status.uidValidity)}/;UID=`))
       this.events.push(event.kind === 'added' && entries ? { ...event, message: entries.get(event.uid) } : event);
   }
 

@@ -3,7 +3,7 @@
  * for the flags if any are needed. It uses no QRESYNC, with which servers both miss and invent removals.
  */
 
-import type { Sight } from '../session/listener.js';
+import type { MailboxStatus } from '../session/listener.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { search } from '../session/search.js';
 import { fetchFlags, fillInFlags, type FlagsRange, flagsRefused, spanOf } from './flags.js';
@@ -14,7 +14,7 @@ export interface DiffOptions {
   /** The most messages to add. While more than that are waiting, the known ones are not compared. */
   limit?: number;
   /** What a STATUS has just said of the mailbox. It can save a round trip, and is not otherwise relied on. */
-  status?: Sight;
+  status?: MailboxStatus;
   /** Whether to leave the known messages' flags as they are, if all of them would have to be read. */
   skipsScan?: boolean;
 }
@@ -42,10 +42,10 @@ export async function diff(mailbox: MailboxSession, snapshot: Snapshot, options:
     add(without(all, known));
   };
   if (searchesAll) compareWith(found);
-  else if (found.length > limit || known.length + found.length === result.sight.exists) add(found);
+  else if (found.length > limit || known.length + found.length === result.status.exists) add(found);
   else compareWith(await search(mailbox, undefined));
   // A server whose storage is away for a moment may show a mailbox as empty. That takes a second word, as from a STATUS.
-  if (known.length > 0 && result.sight.exists === 0 && status?.exists !== 0) {
+  if (known.length > 0 && result.status.exists === 0 && status?.exists !== 0) {
     openAgain(mailbox);
     compareWith(await search(mailbox, undefined));
   }
@@ -74,13 +74,13 @@ export async function diff(mailbox: MailboxSession, snapshot: Snapshot, options:
 
   const differing = Uint32Array.from(flags.keys()).filter((uid) => indexOfUid(known, uid) >= 0);
   result.changed = without(differing.sort(), result.removed);
-  if (hasAllFlags) result.modSeq = isPutOff ? snapshot.modSeq : result.sight.modSeq;
+  if (hasAllFlags) result.modSeq = isPutOff ? snapshot.modSeq : result.status.modSeq;
   if (refusal) result.refusal = flagsRefused(mailbox, refusal);
   return result;
 }
 
 /** Whether a STATUS proves that nothing has happened since the snapshot. Without CONDSTORE only an empty mailbox's can. */
-export function isUnchanged({ uids, uidValidity, uidNext, modSeq }: Snapshot, status: Sight): boolean {
+export function isUnchanged({ uids, uidValidity, uidNext, modSeq }: Snapshot, status: MailboxStatus): boolean {
   if (status.exists !== uids.length) return false;
   if (uids.length === 0) return true;
   return (
@@ -89,7 +89,7 @@ export function isUnchanged({ uids, uidValidity, uidNext, modSeq }: Snapshot, st
 }
 
 /** Whether the mailbox has gained fewer messages than it has given out UIDs. */
-function showsRemovals({ uids, uidNext }: Snapshot, status: Sight = {}): boolean {
+function showsRemovals({ uids, uidNext }: Snapshot, status: MailboxStatus = {}): boolean {
   if (uidNext === undefined || status.uidNext === undefined || status.exists === undefined) return false;
   return status.exists - uids.length < status.uidNext - uidNext;
 }
@@ -108,9 +108,9 @@ async function uidsAbove(mailbox: MailboxSession, top: number, limit: number): P
 }
 
 /** What has to be fetched to compare the flags of the known messages, if anything. */
-function rangeOfChanges({ uids, modSeq }: Snapshot, { sight, removed }: Diff): FlagsRange | undefined {
-  if (uids.length === removed.length || (modSeq !== undefined && modSeq === sight.modSeq)) return undefined;
+function rangeOfChanges({ uids, modSeq }: Snapshot, { status, removed }: Diff): FlagsRange | undefined {
+  if (uids.length === removed.length || (modSeq !== undefined && modSeq === status.modSeq)) return undefined;
   // A server that was restored from a backup counts on from a lower number.
-  const hasAdvanced = modSeq !== undefined && sight.modSeq !== undefined && BigInt(sight.modSeq) > BigInt(modSeq);
+  const hasAdvanced = modSeq !== undefined && status.modSeq !== undefined && BigInt(status.modSeq) > BigInt(modSeq);
   return { first: 1, last: uids.at(-1) as number, since: hasAdvanced ? modSeq : undefined };
 }

@@ -3,7 +3,7 @@
 import type { Target } from '../call/target.js';
 import { hasCode, ImapUrlError } from '../errors.js';
 import type { Selection } from '../plan/state.js';
-import { sightOf } from '../session/listener.js';
+import { statusOf } from '../session/listener.js';
 import type { MailboxSession } from '../session/mailbox-session.js';
 import { staleUrl } from '../session/selection.js';
 import { type Diff, noChanges, type Snapshot } from './snapshot.js';
@@ -51,10 +51,11 @@ export async function firstSearch<Found>(
     throw new ImapUrlError(
       'PROTOCOL_ERROR',
       `The server gave no UIDVALIDITY for ${JSON.stringify(selection.mailbox)}.`,
+      { retryable: true },
     );
   }
   mailbox.need.uidValidity = selection.uidValidity;
-  return { found, diff: { ...noChanges(sightOf(selection)), hasLateMail: selection.arrivals > 0 } };
+  return { found, diff: { ...noChanges(statusOf(selection)), hasLateMail: selection.arrivals > 0 } };
 }
 
 /** Has the next request open the mailbox once more, for a second word on what the last opening said. */

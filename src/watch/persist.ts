@@ -1,50 +1,31 @@
 /** Trying again after a failure that may pass. */
 
-import { adviceOf, ImapUrlError, type ImapUrlErrorCode } from '../errors.js';
+import { ImapUrlError } from '../errors.js';
 import { Backoff } from '../pool/backoff.js';
 import type { Logger } from '../session/session.js';
 import { MAX_DELAY, onAbort, waitFor } from '../waiting.js';
 
-const PASSING: ImapUrlErrorCode[] = [
-  'CONNECTION_FAILED',
-  'CONNECTION_LOST',
-  'TIMEOUT',
-  'SERVER_REFUSED',
-  'PROTOCOL_ERROR',
-  'BUSY',
-];
-/** At the start these show a wrong setting. Later they are a broken handshake, or a token service that is down. */
-const PASSING_LATER: ImapUrlErrorCode[] = ['TLS_FAILED', 'CREDENTIALS_REQUIRED'];
 const FIRST_PAUSE = 50;
-
-/** `hasWorked` says that the same call has succeeded before. */
-export function isPassing(error: unknown, hasWorked: boolean): error is ImapUrlError {
-  if (
-    !(error instanceof ImapUrlError) ||
-    adviceOf(error).remedy === 'search' ||
-    /^\[BADCHARSET/.test(error.serverText ?? '')
-  )
-    return false;
-  const isUnknownHost = (error.cause as NodeJS.ErrnoException | undefined)?.code === 'ENOTFOUND';
-  return PASSING.includes(error.code)
-    ? hasWorked || !isUnknownHost
-    : hasWorked && error.cause !== undefined && PASSING_LATER.includes(error.code);
-}
-
 /**
  * The pauses before the two more tries that a watch which has worked gives to an error that seems to last. Microsoft 365
  * refuses good logins for seconds on end, and a mailbox that is being restored is missing for a moment.
  */
 const LAST_TRIES = { login: [10_000, 30_000], other: [500, 1500] };
 
+/** Whether a call that has never worked is worth another try. A failure with one of these causes most likely shows a wrong setting. */
+export function passesAtFirst({ retryable, code, cause }: ImapUrlError): boolean {
+  const isUnknownHost = (cause as NodeJS.ErrnoException | undefined)?.code === 'ENOTFOUND';
+  return retryable && !isUnknownHost && code !== 'CREDENTIALS_REQUIRED' && code !== 'TLS_FAILED';
+}
+
 /** The rule for the tries of one look of a watch, as `passes`. */
 export function watchRule(hasWorked: boolean): Persistence['passes'] {
+  if (!hasWorked) return passesAtFirst;
   let lastingErrors = 0;
-  return (error) => {
-    const { code } = error;
-    // The server has accepted the commands of a watch that has worked, so a refusal cannot be about them.
-    if ((hasWorked && code === 'SERVER_REFUSED') || isPassing(error, hasWorked)) return true;
-    if (!hasWorked || code === 'CLOSED') return false;
+  return ({ retryable, code }) => {
+    // The same commands and settings have worked, so these are the server's trouble, and no evidence about the mailbox.
+    if (retryable || code === 'SERVER_REFUSED' || code === 'PROTOCOL_ERROR' || code === 'TLS_FAILED') return true;
+    if (code === 'CLOSED') return false;
     return LAST_TRIES[code === 'AUTH_FAILED' ? 'login' : 'other'][lastingErrors++] ?? false;
   };
 }

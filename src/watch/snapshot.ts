@@ -1,7 +1,7 @@
 /** A mailbox as a watch or a sync last saw it, and how it has changed since. Both are plain data that is never altered. */
 
 import type { ImapUrlError } from '../errors.js';
-import type { Sight } from '../session/listener.js';
+import type { MailboxStatus } from '../session/listener.js';
 
 export interface Snapshot {
   uidValidity?: number;
@@ -17,7 +17,7 @@ export interface Snapshot {
 
 export interface Diff {
   /** What the server said of the mailbox when the comparison began. */
-  sight: Sight;
+  status: MailboxStatus;
   /** Each list is ascending. */
   removed: Uint32Array;
   changed: Uint32Array;
@@ -37,9 +37,9 @@ export interface Diff {
 export const NO_UIDS: Uint32Array = new Uint32Array();
 export const EMPTY: Snapshot = { uids: NO_UIDS, flags: [] };
 
-export function noChanges(sight: Sight): Diff {
+export function noChanges(status: MailboxStatus): Diff {
   const lists = { removed: NO_UIDS, changed: NO_UIDS, added: NO_UIDS };
-  return { sight, ...lists, flags: new Map(), isPartial: false, hasLateMail: false };
+  return { status, ...lists, flags: new Map(), isPartial: false, hasLateMail: false };
 }
 
 export function countChanges({ removed, changed, added }: Diff): number {
@@ -77,8 +77,8 @@ export function firstChanges(snapshot: Snapshot, diff: Diff, limit: number): Dif
 }
 
 export function applyDiff(snapshot: Snapshot, diff: Diff): Snapshot {
-  const { sight, modSeq, removed, added } = diff;
-  const markers = { uidValidity: sight.uidValidity, uidNext: diff.isPartial ? undefined : sight.uidNext, modSeq };
+  const { status, modSeq, removed, added } = diff;
+  const markers = { uidValidity: status.uidValidity, uidNext: diff.isPartial ? undefined : status.uidNext, modSeq };
   if (countChanges(diff) === 0) return { ...snapshot, ...markers };
 
   const known = [...snapshot.flags];

@@ -1,6 +1,6 @@
 import type { Target } from '../call/target.js';
 import type { Subscription } from '../pool/subscriptions.js';
-import type { Sight } from '../session/listener.js';
+import type { MailboxStatus } from '../session/listener.js';
 import { rest } from './persist.js';
 
 /** The most milliseconds between two looks, whatever the server pushes. */
@@ -13,12 +13,12 @@ export class Subscriptions {
   readonly #byMailbox = new Map<string, Subscription>();
 
   /**
-   * Waits until the server hints that a mailbox is no longer as in `sights`, and at most until `dueAt`, by
+   * Waits until the server hints that a mailbox is no longer as in `statuses`, and at most until `dueAt`, by
    * `performance.now()`. `target` is that of the look that has just ended. Says whether there was a hint.
    */
   async waitForChange(
     target: Target,
-    sights: Iterable<[mailbox: string, Sight]>,
+    statuses: Iterable<[mailbox: string, MailboxStatus]>,
     dueAt: number,
     signal: AbortSignal,
   ): Promise<boolean> {
@@ -29,8 +29,8 @@ export class Subscriptions {
         wasWoken = true;
         end();
       };
-      const withdrawals = Array.from(sights, ([mailbox, sight]) => {
-        const fields = { mailbox, since, sight, wake, logger: settings.logger };
+      const withdrawals = Array.from(statuses, ([mailbox, status]) => {
+        const fields = { mailbox, since, sight: status, wake, logger: settings.logger };
         const subscription = Object.assign(this.#byMailbox.get(mailbox) ?? {}, fields);
         this.#byMailbox.set(mailbox, subscription);
         return target.listen(subscription);

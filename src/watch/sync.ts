@@ -65,12 +65,12 @@ export async function sync(target: Target, options: SyncOptions = {}, closed: Ab
     const passTarget = target.beside(url);
     const pass = new CatchUp(passTarget, snapshots, settings);
     await pass.run();
-    const { events, more, failed, sights } = pass;
+    const { events, more, failed, statuses } = pass;
     const dueAt = Math.min(deadline, passTarget.since + DEFAULT_INTERVAL);
     const waits = events.length === 0 && !more && performance.now() < deadline;
     if (waits) {
       // With IDLE each mailbox takes a connection, so the first few are all that are heard.
-      const inboxFirst = [...sights].sort(([a], [b]) => Number(b === 'INBOX') - Number(a === 'INBOX'));
+      const inboxFirst = [...statuses].sort(([a], [b]) => Number(b === 'INBOX') - Number(a === 'INBOX'));
       const wasWoken = await unlessClosed(target, closed, (signal) =>
         subscriptions.waitForChange(passTarget, inboxFirst, dueAt, signal),
       );

@@ -47,7 +47,7 @@ export class Tracker {
     const { changes, seen, arrived } = (await reusesUids(mailbox, findings)) ? this.#startAnew(findings) : findings;
 
     return () => {
-      const { uidValidity } = changes.sight;
+      const { uidValidity } = changes.status;
       const added = seen.unseen(changes.added);
       seen.add(arrived);
       this.#seen = seen;
@@ -59,7 +59,7 @@ export class Tracker {
       const { uids, modSeq } = this.#snapshot;
       const isLarge = uids.length > SCAN.freeMessages;
       if (!skipsScan) this.#scanAt = isLarge ? performance.now() + uids.length * SCAN.pauseForEach : 0;
-      const owesScan = skipsScan && (modSeq === undefined || modSeq !== changes.sight.modSeq);
+      const owesScan = skipsScan && (modSeq === undefined || modSeq !== changes.status.modSeq);
       return { diff: { ...changes, added }, dueAt: changes.hasLateMail ? 0 : owesScan ? this.#scanAt : Infinity };
     };
   }
@@ -70,10 +70,11 @@ export class Tracker {
    */
   #startAnew({ changes, seen }: Findings): Findings {
     const knowsMail = this.#hasLooked && this.program === undefined;
-    const isAllNew = changes.sight.exists === 0 || (knowsMail && changes.removed.length === this.#snapshot.uids.length);
+    const isAllNew =
+      changes.status.exists === 0 || (knowsMail && changes.removed.length === this.#snapshot.uids.length);
     if (isAllNew) return { changes, seen: new SeenUids(0), arrived: changes.added };
     throw new Renumbered(
-      `The watch has come to UID ${seen.top}, and the mailbox now has UIDNEXT ${changes.sight.uidNext}: the server is ` +
+      `The watch has come to UID ${seen.top}, and the mailbox now has UIDNEXT ${changes.status.uidNext}: the server is ` +
         'using UIDs again; start anew.',
     );
   }
@@ -123,7 +124,7 @@ async function lastUid(mailbox: MailboxSession): Promise<number> {
 
 /** Some servers give out UIDs again under the same UIDVALIDITY, so that new mail would pass for old. */
 async function reusesUids(mailbox: MailboxSession, { changes, seen: { top } }: Findings): Promise<boolean> {
-  if ((changes.sight.uidNext ?? Infinity) > top) return false;
+  if ((changes.status.uidNext ?? Infinity) > top) return false;
   openAgain(mailbox);
   // A message at or above `top` shows that it is the UIDNEXT that is wrong.
   const belying = await search(mailbox, undefined, { first: top, last: Infinity });

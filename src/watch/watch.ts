@@ -1,3 +1,4 @@
+import { forCaller } from '../call/call-errors.js';
 import { uidAfter } from '../call/cursor.js';
 import { isKind, wrongKind } from '../call/open.js';
 import type { Target } from '../call/target.js';
@@ -94,7 +95,7 @@ class Watch {
       signal,
       logger: this.#target.settings.logger,
       logFields: { host, user, mailbox },
-      onRetry: this.#onError,
+      onRetry: (error: ImapUrlError) => this.#onError?.call(undefined, forCaller(error, this.#target) as ImapUrlError),
       longestPause: Math.min(this.#interval, LONGEST_PAUSE),
     };
     const next = (): Promise<News> => {
@@ -106,13 +107,13 @@ class Watch {
     for (let hasWorked = false; ; hasWorked = true) {
       const { diff, dueAt } = await persist(next, { ...persistence, passes: watchRule(hasWorked) });
       const target = this.#target;
-      target.uidValidity = diff.sight.uidValidity;
+      target.uidValidity = diff.status.uidValidity;
       for (const event of eventsOf(diff, messageUrlPrefix(target))) {
         signal.throwIfAborted();
         yield event;
       }
       const nextLookAt = Math.min(target.since + this.#interval, dueAt);
-      await subscriptions.waitForChange(target, [[target.url.mailbox, diff.sight]], nextLookAt, signal);
+      await subscriptions.waitForChange(target, [[target.url.mailbox, diff.status]], nextLookAt, signal);
     }
   }
 

@@ -19,6 +19,7 @@ describe.each([
     ['a mailbox that is missing for a moment', fault(/^EXAMINE/, () => ['$ NO [NONEXISTENT] Gone']), 2],
     ['searches that are refused', fault(/^UID SEARCH/, () => ['$ NO Try later']), 20],
     ['a mailbox that keeps changing', fault(/^UID SEARCH/, () => ['$ OK [EXPUNGEISSUED] Some are gone']), 40],
+    ['replies that make no sense', fault(/^UID SEARCH/, () => ['* SEARCH one', '$ OK']), 6],
     ['a search with too many matches', fault(/^UID SEARCH/, () => ['* SEARCH 1:4000000', '$ OK']), 1],
   ])('outlasts %s', async (_, script, times) => {
     const { box, watching } = scriptedMailbox([1, 2], script);
@@ -70,13 +71,10 @@ describe.each([
       Object.assign(box, { uidValidity: 8, messages: new Map([[3, '\\Draft']]), uidNext: 4 });
       return usual;
     });
-    // A server that states its times has its mailbox opened again for each round trip.
-    const timed = (command, usual, box) =>
-      script(command, usual, box) ?? (usual && replacing(/Opened/, 'Opened (0.001 + 0.000 secs).')(usual));
-    const { box, watching } = scriptedMailbox([], timed);
-    const after = watching({}, path.replace('INBOX', 'INBOX;UIDVALIDITY=7'));
+    const { box, watching } = scriptedMailbox([1], script);
+    const after = watching({}, path);
     await after(SECOND / 2);
-    box.set(3);
+    box.messages.clear();
     script.arm();
     expect(await after(5 * SECOND)).toEqual(['STALE_URL']);
   });

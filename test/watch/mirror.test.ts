@@ -105,7 +105,8 @@ describe.each([
       }
     }
     let resolver = newProcess();
-    for (let round = 1; round <= SYNCS; round++) {
+    // The seed does not settle how the connections interleave, so the syncs go on until each kind of thing has happened.
+    for (let round = 1; round <= SYNCS || Object.values(counts).includes(0) || round % 20 !== 1; round++) {
       suite.proxy.intercept = meddle;
       for (let count = choices.below(4); count > 0; count--) await other.change();
       if (choices.below(6) === 0) await other.replace();
@@ -132,7 +133,6 @@ describe.each([
       await mirror.catchUp((resolver = newProcess()), options);
       expect(mirror.messages).toEqual(await readAccount(await connect(), url, other.names()));
     }
-    expect(Object.keys(counts).filter((name) => counts[name] === 0)).toEqual([]);
     expect(suite.proxy.wire().includes('CHANGEDSINCE')).toBe(capabilities === undefined);
   });
 });

@@ -1,8 +1,9 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { createResolver, ImapUrlError } from 'imap-url';
+import { ImapUrlError } from 'imap-url';
 import { expect, test } from 'vitest';
 import { formatState, parseState } from '../../src/watch/state.js';
+import { simulate } from '../pool/simulation.js';
 import { seeded } from '../support/seeded.js';
 import { failure } from '../support/suite.js';
 
@@ -127,12 +128,9 @@ test.each([
   ['imaps://joe@mail.example.org/INBOX', formatState(`${URL}INBOX`, EXAMPLE), /for another URL/],
   [URL, formatState(URL, EXAMPLE).replace('1', '2'), /version/],
 ])('a sync of %s refuses a state that is not its own', async (url, state, reason) => {
-  // No connection can be made, so a state that got through would show as another error.
-  const resolver = createResolver({
-    connectTo: { 'mail.example.org:993': '127.0.0.1:1' },
-    credentials: () => Promise.reject(new Error()),
-  });
-  await failure(resolver.sync(url, { state }), 'INVALID_OPTION', reason);
+  const { sync, sockets } = simulate();
+  await failure(sync(url, { state }), 'INVALID_OPTION', reason);
+  expect(sockets).toEqual([]);
 });
 
 test('no state is given that would be refused', async () => {

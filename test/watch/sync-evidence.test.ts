@@ -28,7 +28,8 @@ describe.each([
     expect(summaryOf(result)).toEqual(expected);
     script.arm(0);
     expect(summaryOf(await run(sync(synced, { state: result.state })))).toEqual([]);
-    for (const failure of result.failed) expect(failure.url).toBe(`${ACCOUNT}INBOX`);
+    for (const failure of result.failed)
+      expect([failure.url, failure.error.account]).toEqual([`${ACCOUNT}INBOX`, ACCOUNT]);
   });
 
   test('rejects when the login is refused', async () => {

@@ -7,6 +7,9 @@ import { SearchReply } from './search-reply.js';
 /** A URL chooses the field that HEADER names, so the keys that an account remembers need a limit. */
 const MAX_QUIRKS = 100;
 
+/** The share of a mailbox that counts as all of it. A search may leave out a few messages for other reasons, such as an expunge. */
+const NEARLY_ALL = 0.9;
+
 export interface SearchResult {
   /** The number of matches. */
   count: number;
@@ -19,16 +22,16 @@ export interface SearchResult {
 /**
  * Fails if the server has passed over a key of the search that has just given `result`, since a caller may delete what
  * a search finds. The check takes a round trip, once for each key and account. It is spared where nothing was found, and
- * where a lone text key has left a message out. Keys for flags, dates and sizes are checked only if every message matched.
+ * where a lone text key has left messages out. Keys for flags, dates and sizes are checked only if nearly all matched.
  */
 export async function checkSearch(mailbox: MailboxSession, program: string, result: SearchResult): Promise<void> {
   const { selection, session } = mailbox;
   const { quirks } = session.state;
   if (result.count === 0 || !selection) return;
-  const hasAll = result.count >= selection.exists - selection.arrivals;
+  const hasNearlyAll = result.count > NEARLY_ALL * (selection.exists - selection.arrivals);
   const { text, others, isOneTextKey } = keysOf(program);
-  if (isOneTextKey && result.isOverAll && !hasAll) return;
-  const keys = [...text, ...(hasAll ? others : [])].filter((key) => !quirks.has(`searchesBy ${key}`));
+  if (isOneTextKey && result.isOverAll && !hasNearlyAll) return;
+  const keys = [...text, ...(hasNearlyAll ? others : [])].filter((key) => !quirks.has(`searchesBy ${key}`));
   if (keys.length === 0) return;
 
   if (await ignoresAny(mailbox, keys, result.sample)) {

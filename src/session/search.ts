@@ -5,8 +5,8 @@ import type { Work } from '../plan/flight.js';
 import { ALL_UIDS, planEveryUid, planSearch, planSort, type UidRange } from '../plan/search.js';
 import { type ConnectionState, offers } from '../plan/state.js';
 import type { Status } from '../wire/lines.js';
-import type { MailboxSession } from './mailbox-session.js';
 import { NOT_NOW } from './login.js';
+import type { MailboxSession } from './mailbox-session.js';
 import { isServerTrouble, says, stoppedAt } from './refusals.js';
 import { checkSearch, type SearchResult } from './search-check.js';
 import { SearchReply } from './search-reply.js';
@@ -21,19 +21,12 @@ export async function search(
   range = ALL_UIDS,
 ): Promise<Uint32Array> {
   if (range.first > Math.min(range.last, MAX_NUMBER)) return mailbox.open().then(() => new Uint32Array());
-  const ask = (among: UidRange): Promise<SearchReply[]> =>
-    searchAll(mailbox, (part) => planSearch(mailbox.session.state, program, part), among);
+  const plan = (part: UidRange): Work => planSearch(mailbox.session.state, program, part);
+  const inRange = (): Promise<SearchReply[]> => searchAll(mailbox, plan, range);
+  const amongAll = (): Promise<SearchReply[]> => searchAll(mailbox, plan);
   const isOverAll = range === ALL_UIDS;
   if (!isOverAll) await mailbox.session.offers('UIDPLUS');
-  let found = uidsOf(
-    await (isOverAll
-      ? ask(range)
-      : byUid(
-          mailbox,
-          () => ask(range),
-          () => ask(ALL_UIDS),
-        )),
-  );
+  let found = uidsOf(await (isOverAll ? amongAll() : byUid(mailbox, inRange, amongAll, program)));
   if (!isOverAll) found = found.filter((uid) => uid >= range.first && uid <= range.last);
   await check(mailbox, program, { count: found.length, isOverAll, sample: found[0] });
   if (!isOverAll || !isShort(mailbox, program, found.length)) return found;
@@ -48,17 +41,21 @@ function searchesByUid(state: ConnectionState): boolean {
   return offers(state, 'UIDPLUS') && !state.quirks.has('refusesUidKey');
 }
 
-/** Runs a search that names UIDs, or the same search among all messages where the server cannot take those. */
+/**
+ * Runs a search that names UIDs, or the same search among all messages where the server cannot take those. A URL's
+ * `program` may be the cause of a refusal, so the account learns only from a search that has none.
+ */
 function byUid<Found>(
   { session }: MailboxSession,
   withUids: () => Promise<Found>,
   amongAll: () => Promise<Found>,
+  program?: string,
 ): Promise<Found> {
   if (!searchesByUid(session.state)) return amongAll();
   return withUids().catch(async (error: unknown) => {
     if (!(error instanceof ImapUrlError) || adviceOf(error).remedy !== 'search') throw error;
     const found = await amongAll();
-    if (!NOT_NOW.test(error.serverText ?? '')) session.state.quirks.add('refusesUidKey');
+    if (program === undefined && !NOT_NOW.test(error.serverText ?? '')) session.state.quirks.add('refusesUidKey');
     return found;
   });
 }

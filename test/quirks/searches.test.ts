@@ -73,6 +73,13 @@ describe('on a server that passes over a key, as QQ Mail does', () => {
     await failure(uidsIn(`${url}?SUBJECT%20invoice`), 'UNSUPPORTED', /ignores SUBJECT/);
   });
 
+  test('one message that is left out of many is no proof', async () => {
+    const box = await suite.mailbox();
+    await suite.server.bulk('alice', box.name, 20, () => plainMessage('holiday'));
+    rewriteSearches(/SUBJECT \w+/, 'NOT UID 21');
+    await failure(uidsIn(`${box.url}?SUBJECT%20invoice`), 'UNSUPPORTED', /ignores SUBJECT/);
+  });
+
   test('the check names no UID where the server lacks UIDPLUS', async () => {
     const { resolve, commands } = await scripted(
       (line) => (line.startsWith('UID SEARCH') ? ['* SEARCH 1 2 3', '$ OK Done'] : undefined),
@@ -143,10 +150,13 @@ describe('on a server that lists UIDPLUS and refuses a range of UIDs in a search
   });
 });
 
-test("a search that is refused for the caller's own key teaches nothing about UIDs", async () => {
+test("a search that is refused for a URL's own keys teaches nothing about UIDs", async () => {
   const { url, urls } = await mailbox();
-  await failure(uidsIn(`${url}?NONSENSE`, { after: urls[0], order: 'oldest' }), 'SERVER_REFUSED');
-  await uidsIn(url, { after: urls[0], order: 'oldest' });
+  const page = { after: urls[0], order: 'oldest' };
+  await failure(uidsIn(`${url}?NONSENSE`, page), 'SERVER_REFUSED');
+  rewriteSearches(/UID \d\S* UNSEEN/, 'NONSENSE');
+  expect(await uidsIn(`${url}?UNSEEN`, page)).toEqual([3]);
+  await uidsIn(url, page);
   expect(searches().at(-1)).toBe('UID SEARCH UID 3:* ALL');
 });
 

@@ -8,7 +8,7 @@ import type { ImapUrl } from '../url/types.js';
 export function followReferral<Url extends ImapUrl>(from: Url, referral: Referral, count: number, policy: Policy): Url {
   if (count > LIMITS.referrals) {
     const message = `The servers refer on past the limit of ${LIMITS.referrals} referrals; they may be in a loop.`;
-    throw new ImapUrlError('SERVER_REFUSED', message, { serverText: referral.serverText });
+    throw new ImapUrlError('SERVER_REFUSED', message, { serverText: referral.serverText, retryable: false });
   }
   let refusal: unknown;
   for (const to of referral.destinations()) {

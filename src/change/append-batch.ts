@@ -71,8 +71,11 @@ async function checkDestination(session: Session, mailbox: string, jobs: AppendJ
   for (const job of jobs) {
     const denied = rights.denied(job.work.item.requiredFlags);
     const obstacle =
-      (mark.uidValidity && staleUrl(mark, job.visit.uidValidity)) ||
-      (denied && new ImapUrlError('SERVER_REFUSED', `This login cannot set ${denied} in ${JSON.stringify(mailbox)}.`));
+      (mark.uidValidity && staleUrl(mark, job.scope.uidValidity)) ||
+      (denied &&
+        new ImapUrlError('SERVER_REFUSED', `This login cannot set ${denied} in ${JSON.stringify(mailbox)}.`, {
+          retryable: false,
+        }));
     if (obstacle) job.reject(obstacle);
   }
   return mark;

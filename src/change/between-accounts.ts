@@ -96,6 +96,7 @@ async function exactBytes(target: MessageTarget, size: number): Promise<Buffer> 
     throw new ImapUrlError(
       'SERVER_REFUSED',
       'The server gives a notice in place of the message, which it cannot convert; move it within its account.',
+      { retryable: false },
     );
   }
   // Some servers only estimate a size, so the last byte has to tell whether this is all.

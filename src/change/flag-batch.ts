@@ -51,7 +51,7 @@ export async function runFlags(session: Session, group: readonly FlagJob[]): Pro
       const problem = `The server did not change ${due.join(' and ')} on UID ${item.uid}`;
       const error = failure
         ? refused(session, failure, `${problem}.`)
-        : new ImapUrlError('SERVER_REFUSED', `${problem}.`);
+        : new ImapUrlError('SERVER_REFUSED', `${problem}.`, { retryable: false });
       if (due.join() === stillDue(item, item.flagsBefore ?? []).join()) failUnchanged(job, error);
       else failUnknown(job, `${problem}, and did change others`, error);
     }

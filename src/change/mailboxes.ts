@@ -75,7 +75,9 @@ export function renameMailbox(given: Target, destination: ImapUrlInput): Promise
       });
       // One server destroys the mailbox when it refuses this.
       if (await contentsOf(session, to))
-        throw new ImapUrlError('SERVER_REFUSED', `There is a mailbox ${JSON.stringify(to)} already.`);
+        throw new ImapUrlError('SERVER_REFUSED', `There is a mailbox ${JSON.stringify(to)} already.`, {
+          retryable: false,
+        });
       const doubt = `${JSON.stringify(name)} may or may not have been renamed`;
       await sendOnce(session, job, doubt, planMailboxChange(session.state, 'RENAME', name, to));
     }

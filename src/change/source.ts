@@ -85,9 +85,9 @@ export class Source<Job extends AnyJob> {
     readonly session: Session,
     private readonly jobs: readonly Job[],
   ) {
-    const [{ work, visit }] = jobs as [Job];
+    const [{ work, scope }] = jobs as [Job];
     this.name = work.mailbox as string;
-    this.#uidValidity = visit.uidValidity;
+    this.#uidValidity = scope.uidValidity;
   }
 
   /** The mailbox, to be opened anew for reading. */
@@ -161,7 +161,7 @@ export class Source<Job extends AnyJob> {
     const problem = isReadOnly
       ? `${name} is read-only for this login.`
       : `This login cannot change ${denied} in ${name}.`;
-    return new ImapUrlError('SERVER_REFUSED', problem);
+    return new ImapUrlError('SERVER_REFUSED', problem, { retryable: false });
   }
 
   /** Why one message cannot be removed by itself, if so. */

@@ -11,6 +11,11 @@ export interface FetchItem {
   key: string;
   /** The bytes wanted of a body. `length` is Infinity for all the rest. */
   range?: Range;
+  /**
+   * Whether its echo in the reply could pass for other items, so that it must not share a command with other calls'.
+   * Courier and gluon echo the names of header fields without escaping them.
+   */
+  mayForgeItems?: boolean;
 }
 
 export interface Range {
@@ -42,7 +47,13 @@ export function sectionItem(name: 'BODY.PEEK' | 'BINARY.PEEK' | 'BINARY.SIZE', s
   const section = sectionOf(spec);
   const fields = section.fields.map((field) => astring(field).bytes).join(' ');
   const text = `${name}[${sectionName(section)}${fields && ` (${fields})`}]`;
-  return { text, key: sectionKey(name.replace('.PEEK', ''), section, range?.offset), range };
+  const mayForgeItems = section.fields.some((field) => /[()\]"\\]/.test(field));
+  return {
+    text,
+    key: sectionKey(name.replace('.PEEK', ''), section, range?.offset),
+    range,
+    ...(mayForgeItems && { mayForgeItems }),
+  };
 }
 
 /** One spelling for an item in a reply, which may echo a section in another case or order, or with quotes. */

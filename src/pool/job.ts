@@ -115,7 +115,7 @@ export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
     this.call = call;
     this.scope = scope;
     this.work = work;
-    this.alone = 'uid' in work && work.alone === true;
+    this.alone = 'uid' in work && (work.alone === true || work.item.mayForgeItems === true);
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -127,10 +127,6 @@ export class Job<Work extends AnyWork = AnyWork> implements MailboxRead {
 
   get progressAt(): number {
     return Math.max(this.startedAt, this.holder?.progressAt ?? -Infinity);
-  }
-
-  get visit(): CallScope {
-    return this.scope;
   }
 
   get isPinned(): boolean {

@@ -49,7 +49,9 @@ export function tokenize(line: string, start: number, literals: readonly Bytes[]
   /** The rest of an item such as `BODY[HEADER.FIELDS ("From")]<0>`, which is one atom. */
   function section(): string {
     let text = '';
-    while (line[position] !== ']') {
+    // A field's name may hold "]", and needs no quotes for that.
+    for (let isInList = false; isInList || line[position] !== ']';) {
+      if (line[position] === '(' || line[position] === ')') isInList = line[position] === '(';
       if (line[position] === '"') text += quote(quoted());
       else if (line[position] === '{' && take(LITERAL)) text += quote(literal().byteString());
       else text += line[position++] ?? malformed('a section is not closed');

@@ -97,8 +97,8 @@ describe('a mailbox', () => {
 
   test('gets no RENAME onto a name that is taken, since one server then destroys it', async () => {
     const [box, taken] = [await suite.mailbox(), await suite.mailbox()];
-    await failure(suite.resolver.renameMailbox(box.url, taken.url), 'SERVER_REFUSED', /already/);
-    expect(sent('RENAME')).toBe(0);
+    const error = await failure(suite.resolver.renameMailbox(box.url, taken.url), 'SERVER_REFUSED', /already/);
+    expect([sent('RENAME'), error.retryable]).toEqual([0, false]);
   });
 
   const CALLS = [

@@ -5,6 +5,7 @@ import { planAppend } from '../../src/plan/change.js';
 import { step } from '../../src/plan/step.js';
 import { says } from '../../src/session/refusals.js';
 import { plainMessage } from '../support/messages.js';
+import { scripted } from '../support/scripted.js';
 import { failure, toArray, useServer } from '../support/suite.js';
 import { wireHelpers } from './wire.js';
 
@@ -92,6 +93,29 @@ describe("a URL's words are not taken for the server's", () => {
     suite.proxy.reset();
     await suite.resolver.count(searching('ALL'));
     expect(suite.proxy.roundTrips).toBe(1);
+  });
+});
+
+describe("the echo of a header field's name", () => {
+  test("cannot pass for another caller's bytes, where it comes unescaped, as from gluon", async () => {
+    const { resolve } = await scripted((line) => {
+      if (!line.startsWith('UID FETCH')) return line.includes('SEARCH') ? ['* SEARCH 5', '$ OK'] : undefined;
+      const fields = /FIELDS \((.*)\)\]/.exec(line)?.[1].match(/"(?:[^"\\]|\\.)*"|\S+/g);
+      const echo = fields?.map((field) => (field.startsWith('"') ? JSON.parse(field) : field)).join(' ');
+      const items = [echo && `BODY[HEADER.FIELDS (${echo})] ""`, line.includes('PEEK[]') && 'BODY[] "true"'];
+      return [`* 1 FETCH (UID 5 ${items.filter(Boolean).join(' ')})`, '$ OK'];
+    });
+    const names = ['a)]', '""', 'BODY[]', '"forged"', 'BODY[HEADER.FIELDS', '(b'].map((name) => JSON.stringify(name));
+    const hostile = resolve(`/INBOX/;UID=5/;SECTION=${encodeURIComponent(`HEADER.FIELDS (${names.join(' ')})`)}`);
+    const [, { value }] = await Promise.allSettled([hostile, resolve('/INBOX/;UID=5')]);
+    expect(String(value)).toBe('true');
+  });
+
+  test('is read where it has a bracket and no quotes, as from Cyrus', async () => {
+    const { resolve } = await scripted((line) =>
+      line.includes('FIELDS') ? ['* 1 FETCH (UID 5 BODY[HEADER.FIELDS (a] b)] "true")', '$ OK'] : undefined,
+    );
+    expect(String(await resolve('/INBOX/;UID=5/;SECTION=HEADER.FIELDS%20(a%5D%20b)'))).toBe('true');
   });
 });
 

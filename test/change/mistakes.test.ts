@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { plainMessage } from '../support/messages.js';
 import { failure, toArray, useServer } from '../support/suite.js';
 
-const suite = useServer({ fixtures: false });
+const suite = useServer({ kind: 'dovecot', fixtures: false });
 
 /** The library as a new process has it, which has given no warning yet, and the warnings that it then gives. */
 async function freshLibrary(options) {

@@ -1,160 +1,294 @@
-const { folders, search, count, list, more, message, problem } = window;
-const PAGE = 50;
+import { ask, retrySync, route, startSync } from './sync.js';
+
+const { problem, retry, folders, search, heading, summary, list, older, message, thread } = window;
 const SEEN = '\\Seen';
 const STARRED = '\\Flagged';
-const PROBLEMS = {
-  OUTCOME_UNKNOWN: 'The mail server did not answer, so that may or may not have been done. Look before you try again.',
-  MESSAGE_NOT_FOUND: 'That message is no longer here.',
-};
+const RIGHT_BUTTON = 2;
 
-let mailboxes = [];
-/** The list on show, as `{ folder, text, messages }`, the open message's URL, and the folder's events. */
-let view, opened, events;
+/** What the address bar says to show: `{ folder, after, search, message }`. */
+let place = {};
+/** What the backend last gave: the folders, the rows of the list and of the conversation, and the open message. */
+let [mailboxes, listed, related, opened] = [[], [], [], undefined];
 
-const link = (path, query) => `${path}?${new URLSearchParams(query)}`;
-const names = (addresses = []) => addresses.map(({ name, address }) => name || address).join(', ');
-const withRole = (role) => mailboxes.find((mailbox) => mailbox.role === role);
-const button = (label, onclick, properties) => element('button', { onclick, ...properties }, label);
+// The address bar holds the whole view, so Back, a reload and a bookmark all work.
 
-/** Subjects and names come from the sender, so they go in as text and never as HTML. */
+/** The address of this place with `changes`. What is empty is left out. */
+function address(changes) {
+  return `#${new URLSearchParams(Object.entries({ ...place, ...changes }).filter(([, value]) => value))}`;
+}
+
+const go = (changes) => (location.hash = address(changes));
+
+function showPlace() {
+  const before = place;
+  place = { folder: 'INBOX', ...Object.fromEntries(new URLSearchParams(location.hash.slice(1))) };
+  const isNewList = ['folder', 'after', 'search'].some((key) => place[key] !== before[key]);
+  const lastRow = `list ${opened?.url}`;
+  if (isNewList) {
+    [listed, summary.value, older.hidden] = [[], 'Loading…', true];
+    if (search.text.value.trim() !== (place.search ?? '')) search.text.value = place.search ?? '';
+    loadList();
+  }
+  [related, opened] = [[], undefined];
+  message.replaceChildren();
+  for (const job of ['message', 'thread']) cancel(job);
+  draw();
+  if (place.message) loadMessage();
+  else if (before.message && !isNewList) (document.getElementById(lastRow) ?? heading).focus();
+  else if (before.folder && !search.contains(document.activeElement)) heading.focus();
+}
+
+// Loading and changing. Each job has at most one request under way, and at most one problem on show.
+
+const requests = new Map();
+const problems = new Map();
+
+function report(job, sentence) {
+  problems.set(job, sentence);
+  const text = [...new Set(problems.values())].filter(Boolean).join(' ');
+  // A screen reader would read the same text out again.
+  if (problem.textContent !== text) problem.textContent = text;
+}
+
+function cancel(job) {
+  requests.get(job)?.controller.abort();
+  report(job, '');
+}
+
+/** Calls `use` with the answer and draws the page, unless a later request for this job has taken its place. */
+function load(job, path, query, use) {
+  cancel(job);
+  const controller = new AbortController();
+  const { signal } = controller;
+  const done = ask(path, query, { signal }).then(
+    (answer) => {
+      if (signal.aborted) return;
+      use(answer);
+      draw();
+    },
+    (error) => signal.aborted || report(job, error.message),
+  );
+  requests.set(job, { controller, done });
+}
+
+const loadFolders = () => load('folders', '/folders', {}, (answer) => (mailboxes = answer));
+const loadThread = () => load('thread', '/thread', { url: opened.url }, ({ messages }) => (related = messages));
+
+function loadList() {
+  const { folder, after, search } = place;
+  const [path, query] = search ? ['/search', { search }] : ['/list', { folder, ...(after && { after }) }];
+  load('list', path, query, ({ messages, truncated }) => {
+    listed = messages;
+    if (search) summary.value = truncated ? `The newest ${listed.length} matches` : `${listed.length} found`;
+    else summary.value = listed.length ? '' : 'There is no mail here.';
+    older.hidden = Boolean(search) || !truncated;
+    older.href = address({ after: listed.at(-1)?.url, message: '' });
+  });
+}
+
+function loadMessage() {
+  load('message', '/message', { url: place.message }, (found) => {
+    // A URL dies when the mail is filed, so the address bar gets the link.
+    place.message = found.link;
+    history.replaceState(null, '', address());
+    const takesFocus = !opened || message.contains(document.activeElement);
+    if (found.url !== opened?.url) {
+      message.replaceChildren(...messageView(found).filter(Boolean));
+      if (takesFocus) message.querySelector('h2').focus();
+    }
+    opened = found;
+    loadThread();
+  });
+}
+
+function loadAll() {
+  loadFolders();
+  loadList();
+  if (place.message) loadMessage();
+}
+
+async function change(path, query) {
+  report('change', '');
+  try {
+    const result = await ask(path, query, { method: 'POST' });
+    // The sync would tell of this too, but some servers take a minute to push a change.
+    const event = path === '/flag' ? { kind: 'changed', flags: result } : { kind: 'removed' };
+    apply([{ ...event, url: query.url }]);
+  } catch (error) {
+    report('change', error.message);
+    // Even a change that fails may have been made, so the server is asked what is true now.
+    loadAll();
+  }
+}
+
+/** Brings the counts and the rows up to date with the events of a sync. */
+async function apply(events) {
+  loadFolders();
+  const moves = events.filter(({ kind }) => kind !== 'changed');
+  const isListed = ({ url, folder }) =>
+    (!place.search && folder === place.folder) || listed.some((row) => row.url === url);
+  if (moves.some(isListed)) loadList();
+  if (opened && moves.some(({ url }) => url === opened.url)) loadMessage();
+  else if (opened && moves.length > 0) loadThread();
+
+  // Rows that are still on their way may be older than these events.
+  const flags = new Map(events.map((event) => [event.url, event.flags]));
+  for (const job of ['list', 'thread']) {
+    await requests.get(job)?.done;
+    for (const row of job === 'list' ? listed : related) row.flags = flags.get(row.url) ?? row.flags;
+    draw();
+  }
+}
+
+function onNews({ events, isFresh, failed = [], problem }) {
+  report('sync', failed.length ? `New mail in ${failed.map(folderName).join(', ')} may not show.` : problem);
+  if (isFresh) loadAll();
+  else if (events?.length) apply(events);
+}
+
+// Drawing. Subjects and names come from the sender, so they go in as text and never as HTML.
+
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children.filter(Boolean));
   return made;
 }
 
-/** Draws `parent` anew, and keeps the keyboard's place in it. */
+const button = (label, onclick, properties) => element('button', { onclick, ...properties }, label);
+const quiet = (...children) => element('span', { className: 'quiet' }, ...children);
+const folderName = (name) => (name === 'INBOX' ? 'Inbox' : name);
+const subjectOf = (envelope) => envelope.subject || '(no subject)';
+const when = (date, style) => new Date(date).toLocaleString([], style);
+
+/** Replaces only the children that differ, so that no click is lost, and keeps the keyboard's place among them. */
 function redraw(parent, children) {
-  const { id } = document.activeElement;
-  parent.replaceChildren(...children);
-  if (id) document.getElementById(id)?.focus({ preventScroll: true });
+  const { activeElement } = document;
+  const before = [...parent.children];
+  const focusedAt = before.findIndex((child) => child.contains(activeElement));
+  for (const [index, child] of children.entries()) {
+    if (!before[index]) parent.append(child);
+    else if (!before[index].isEqualNode(child)) before[index].replaceWith(child);
+  }
+  for (const child of before.slice(children.length)) child.remove();
+  if (focusedAt < 0) return;
+  const next = parent.children[focusedAt]?.querySelector('a');
+  (document.getElementById(activeElement.id) ?? next ?? heading).focus({ preventScroll: true });
 }
 
-async function ask(path, query, method = 'GET') {
-  const response = await fetch(link(path, query), { method, headers: { 'X-Webmail': '1' } });
-  if (!response.ok) throw new Error(await response.text());
-  return response.json();
-}
-window.onunhandledrejection = ({ reason }) => (problem.textContent = PROBLEMS[reason.message] ?? reason.message);
-window.onclick = () => problem.replaceChildren();
-
-/** Even a change that fails may have been made, so the server is asked what is true now. */
-const change = (path, query) => ask(path, query, 'POST').finally(refresh);
-
-let timer;
-/** A burst of events makes one reload. */
-function refresh() {
-  clearTimeout(timer);
-  timer = setTimeout(() => Promise.all([loadFolders(), loadList(view)]), 50);
+function draw() {
+  heading.textContent = place.search ? 'Search' : folderName(place.folder);
+  document.title = opened ? subjectOf(opened.envelope) : heading.textContent;
+  redraw(folders, mailboxes.map(folderLink));
+  redraw(list, rows(listed, 'list'));
+  redraw(thread, related.length > 1 ? rows(related, 'thread') : []);
 }
 
-async function loadFolders() {
-  mailboxes = await ask('/folders');
-  const buttons = [...new Set([withRole('inbox'), ...mailboxes])].map((folder) => {
-    const name = folder.role === 'inbox' ? 'Inbox' : folder.name;
-    const ariaCurrent = folder.url === (view?.folder ?? withRole('inbox')).url;
-    const label = folder.unseen ? `${name} (${folder.unseen})` : name;
-    return button(label, () => openFolder(folder), { id: folder.url, ariaCurrent });
-  });
-  redraw(folders, buttons);
+function folderLink({ name, unseen }) {
+  const href = address({ folder: name, after: '', search: '', message: '' });
+  const ariaCurrent = !place.search && name === place.folder;
+  return element('a', { id: `folder ${name}`, href, ariaCurrent }, folderName(name), unseen && ` (${unseen})`);
 }
 
-async function openFolder(folder) {
-  closeMessage();
-  search.reset();
-  events?.close();
-  const mine = (view = { folder, text: '', messages: [] });
-  await Promise.all([loadFolders(), loadList(mine)]);
-  if (view.folder !== folder) return;
-  // The watch begins where the list ends, so no mail falls between the two.
-  events?.close();
-  events = new EventSource(link('/events', { url: folder.url, after: mine.messages[0]?.url ?? 'start' }));
-  events.onmessage = events.onerror = refresh;
-}
+const rows = (entries, pane) => entries.map((entry) => row(entry, pane));
 
-/** Loads the rows on show again, or with `next` the page after them. One load at a time keeps the rows in order. */
-function loadList(mine, next = false) {
-  const load = async () => {
-    const kept = next ? mine.messages : [];
-    const page = kept.length
-      ? { after: kept.at(-1).url, limit: PAGE }
-      : { limit: Math.max(PAGE, mine.messages.length) };
-    const { total, messages } = await ask('/list', { url: mine.folder.url, search: mine.text, ...page });
-    mine.messages = [...kept, ...messages];
-    if (mine !== view) return;
-    redraw(list, mine.messages.map(row));
-    count.value = `${mine.messages.length} of ${total}`;
-    more.hidden = messages.length < page.limit || mine.messages.length >= total;
-  };
-  return (mine.loading = Promise.allSettled([mine.loading]).then(load));
-}
-
-function row({ url, envelope, flags, preview, hasAttachment }) {
-  const starred = flags.includes(STARRED);
+function row({ url, folder, envelope, internalDate, flags, preview, hasAttachment }, pane) {
+  const [isUnread, isStarred, isOpen] = [!flags.includes(SEEN), flags.includes(STARRED), url === opened?.url];
+  const sender = envelope.from?.map(({ name, address }) => name || address).join(', ');
+  const isToday = new Date(internalDate).toDateString() === new Date().toDateString();
+  const date = when(internalDate, isToday ? { timeStyle: 'short' } : { dateStyle: 'medium' });
+  const notes = [hasAttachment && 'file', (place.search || pane === 'thread') && folderName(folder), date];
+  const href = address({ message: isOpen ? opened.link : url });
   const open = element(
-    'button',
-    { id: url, className: flags.includes(SEEN) ? 'open' : 'open unread', onclick: () => openMessage(url) },
-    element('span', {}, names(envelope.from), hasAttachment && element('small', { className: 'quiet' }, ' · file')),
-    element('span', {}, envelope.subject || '(no subject)'),
-    element('span', { className: 'quiet' }, preview),
+    'a',
+    { id: `${pane} ${url}`, href, ariaCurrent: isOpen, className: isUnread ? 'unread' : '' },
+    isUnread && element('span', { className: 'spoken' }, 'Unread'),
+    element('bdi', {}, sender),
+    element('time', { dateTime: internalDate, className: 'quiet' }, notes.filter(Boolean).join(' · ')),
+    element('span', {}, subjectOf(envelope)),
+    quiet(preview),
   );
-  const toggle = () => change('/flag', { url, [starred ? 'remove' : 'add']: STARRED });
-  const star = button(starred ? '★' : '☆', toggle, { id: `star ${url}`, ariaLabel: 'Star', ariaPressed: starred });
-  return element('li', { ariaCurrent: url === opened }, open, star);
+  // Only a click marks mail as read. An address must not, since any other site can link to it.
+  open.onclick = open.onauxclick = (event) => {
+    if (isUnread && event.button !== RIGHT_BUTTON) change('/flag', { url, add: SEEN });
+  };
+  const toggle = () => change('/flag', { url, [isStarred ? 'remove' : 'add']: STARRED });
+  const star = { id: `star ${open.id}`, ariaLabel: `Star ${subjectOf(envelope)}`, ariaPressed: isStarred };
+  return element('li', {}, open, button(isStarred ? '★' : '☆', toggle, star));
 }
 
-async function openMessage(url) {
-  opened = url;
-  const { envelope, internalDate, attachments, hasRemoteImages } = await ask('/message', { url });
-  if (opened !== url) return;
-
+function messageView({ url, folder, envelope, internalDate, attachments, hasRemoteImages, destinations }) {
   // Without these two, a link in the mail cannot open a tab.
   const sandbox = 'allow-popups allow-popups-to-escape-sandbox';
-  const frame = element('iframe', { title: 'Message', sandbox, src: link('/body', { url }) });
+  const frame = (images) => element('iframe', { title: 'Message', sandbox, src: route('/body', { url, images }) });
+  const subject = element('h2', { tabIndex: -1 }, subjectOf(envelope));
   const showImages = ({ target }) => {
-    frame.src = link('/body', { url, images: true });
+    // A new `src` for the old frame would be a step for Back to undo.
+    message.querySelector('iframe').replaceWith(frame(true));
     target.remove();
+    subject.focus();
   };
-  const closeAnd = (path, query) => () => {
-    closeMessage();
-    return change(path, { url, ...query });
+  const closeAnd = (path, query) => {
+    go({ message: '' });
+    change(path, { url, ...query });
   };
-  const moveTo = (label, folder) =>
-    folder && folder.url !== view.folder.url && button(label, closeAnd('/move', { to: folder.url }));
-  const date = new Date(envelope.date ?? internalDate).toLocaleString([], { dateStyle: 'medium', timeStyle: 'short' });
+  const others = destinations.filter(({ name }) => name !== folder);
+  const moveButton = (label, role) => {
+    const to = others.find((mailbox) => mailbox.role === role);
+    return to && button(label, () => closeAnd('/move', { folder: to.name }));
+  };
+  const options = others.map(({ name }) => new Option(folderName(name), name));
+  const choice = element('select', { ariaLabel: 'Folder to move to' }, ...options);
+  const move = button('Move', () => closeAnd('/move', { folder: choice.value }));
+  const date = when(envelope.date ?? internalDate, { dateStyle: 'medium', timeStyle: 'short' });
+  // A name is whatever the sender likes, so the address stands beside it, and <bdi> keeps the name from reversing it.
+  const person = ({ name, address }) => element('span', {}, element('bdi', {}, name), ` <${address}> `);
+  const people = (label, addresses) => addresses?.length && quiet(`${label}: `, ...addresses.map(person));
+  const file = (part) =>
+    element('a', { href: route('/part', { url: part.url }), download: '' }, part.filename ?? part.type);
 
-  message.replaceChildren(
+  return [
+    subject,
+    people('From', envelope.from),
+    people('To', envelope.to),
+    people('Cc', envelope.cc),
+    quiet(`${date}, in ${folderName(folder)}`),
     element(
-      'menu',
-      {},
-      button('Close', closeMessage),
-      moveTo('Archive', withRole('archive')),
-      moveTo('Trash', withRole('trash')),
-      button('Mark unread', closeAnd('/flag', { remove: SEEN })),
+      'div',
+      { className: 'actions' },
+      button('Close', () => go({ message: '' })),
+      moveButton('Archive', 'archive'),
+      moveButton('Trash', 'trash'),
+      button('Mark unread', () => closeAnd('/flag', { remove: SEEN })),
+      others.length && element('span', {}, choice, move),
       hasRemoteImages && button('Show images', showImages),
     ),
-    element('h2', {}, envelope.subject || '(no subject)'),
-    element('div', { className: 'quiet' }, `${names(envelope.from)} to ${names(envelope.to)}, ${date}`),
-    ...attachments.map((part) =>
-      element('a', { href: link('/part', { url: part.url }), download: '' }, part.filename ?? part.type),
-    ),
-    frame,
-  );
-  await change('/flag', { url, add: SEEN });
+    ...attachments.map(file),
+    frame(false),
+  ];
 }
 
-function closeMessage() {
-  opened = undefined;
-  message.replaceChildren();
-  for (const item of list.children) item.ariaCurrent = false;
-}
-
-more.onclick = () => loadList(view, true);
 search.onsubmit = (event) => {
   event.preventDefault();
-  view = { folder: view.folder, text: search.text.value, messages: [] };
-  loadList(view);
+  go({ search: search.text.value.trim(), after: '', message: '' });
 };
+search.oninput = () => {
+  if (place.search && !search.text.value.trim()) go({ search: '', message: '' });
+};
+retry.onclick = () => {
+  report('change', '');
+  // This has the message drawn anew, since its frame may be what failed.
+  opened = undefined;
+  retrySync();
+  loadAll();
+  heading.focus();
+};
+window.onkeydown = ({ key }) => {
+  if (key === 'Escape' && place.message) go({ message: '' });
+};
+window.onhashchange = showPlace;
 
-await loadFolders();
-await openFolder(withRole('inbox'));
+startSync(onNews);
+// If another tab's loop has given up, this tab would not otherwise be told.
+retrySync();
+loadFolders();
+showPlace();

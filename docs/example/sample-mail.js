@@ -10,9 +10,18 @@ export const createSenderSite = () =>
     else response.setHeader('Content-Type', 'text/plain').end('A link in a sample mail led here.');
   });
 
-export const sample = (from, subject, body, type = 'text/plain; charset=utf-8') =>
-  `From: ${from} <${from.toLowerCase()}@example.org>\nTo: you@example.org\nSubject: ${subject}\n` +
-  `MIME-Version: 1.0\nContent-Type: ${type}\n\n${body}\n`;
+export function sample(from, subject, body, more) {
+  const fields = {
+    From: `${from} <${from.toLowerCase()}@example.org>`,
+    To: 'you@example.org',
+    Subject: subject,
+    'MIME-Version': '1.0',
+    'Content-Type': 'text/plain; charset=utf-8',
+    ...more,
+  };
+  const header = Object.entries(fields).map(([name, value]) => `${name}: ${value}\n`);
+  return `${header.join('')}\n${body}\n`;
+}
 
 const INVOICE = `--part
 
@@ -31,15 +40,26 @@ const report = (site) => `<body style="font: 15px/1.5 sans-serif">
 <p><img src="${site}/chart.svg" alt="A chart" width="320" height="120"></p>
 <p><a href="${site}/report">Read the whole report</a></p>`;
 
+const daysAgo = (days) => new Date(Date.now() - days * 86_400_000);
+
 /** Enough mail for a second page. `site` is the address of the sender's site. */
 export async function addSampleMail(server, site) {
-  const seen = { flags: ['\\Seen'] };
+  const seen = (days, ...flags) => ({ flags: ['\\Seen', ...flags], date: daysAgo(days) });
   for (let build = 1; build <= 56; build++) {
-    await server.append('INBOX', sample('Builds', `Build ${build} passed`, `The log is at ${site}/${build}`), seen);
+    const mail = sample('Builds', `Build ${build} passed`, `The log is at ${site}/${build}`);
+    await server.append('INBOX', mail, seen(59 - build));
   }
   const greeting = sample('Office', '=?utf-8?q?Gr=C3=BC=C3=9Fe_aus_dem_B=C3=BCro?=', 'Search for Büro to find this.');
-  await server.append('INBOX', greeting, { flags: ['\\Seen', '\\Flagged'] });
-  await server.append('INBOX', sample('Billing', 'Your invoice', INVOICE, 'multipart/mixed; boundary=part'));
-  await server.append('INBOX', sample('Reports', 'The weekly report', report(site), 'text/html; charset=utf-8'));
+  await server.append('INBOX', greeting, seen(2, '\\Flagged'));
+  const question = { To: 'reports@example.org', 'Message-ID': '<question@example.org>' };
+  await server.append('Sent', sample('You', 'The weekly report', 'How are the figures?', question), seen(1));
+  const invoice = { 'Content-Type': 'multipart/mixed; boundary=part' };
+  await server.append('INBOX', sample('Billing', 'Your invoice', INVOICE, invoice));
+  const answer = {
+    Cc: 'Office <office@example.org>',
+    'In-Reply-To': question['Message-ID'],
+    'Content-Type': 'text/html; charset=utf-8',
+  };
+  await server.append('INBOX', sample('Reports', 'Re: The weekly report', report(site), answer));
   await server.append('INBOX', sample('Webmail', 'Welcome', 'Press Enter in the terminal, and new mail arrives here.'));
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
+import { describeImapAccount } from 'imap-url';
 import { startDovecot } from 'imap-url/testing';
 import { createWebmail } from './backend.js';
 import { addSampleMail, createSenderSite, sample } from './sample-mail.js';
@@ -9,13 +10,16 @@ async function listen(server) {
   return `127.0.0.1:${server.address().port}`;
 }
 
-const dovecot = await startDovecot({ mailboxes: ['Archive', 'Trash'] });
+const dovecot = await startDovecot({ mailboxes: ['Archive', 'Sent', 'Trash'] });
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => dovecot.stop().then(() => process.exit()));
 await addSampleMail(dovecot, `http://${await listen(createSenderSite())}`);
 
-// A real webmail looks up its session here. This one signs in every visitor, so it checks the Host header: else a
-// site that points its own name at 127.0.0.1 would count as the same origin.
+// A real webmail checks the login like this when its user signs in, and then starts a session.
 const { credentials, tls } = dovecot.options;
+await describeImapAccount(dovecot.url, { credentials, tls });
+
+// A real webmail looks up that session here. This one signs in every visitor, so it checks the Host header: else a
+// site that points its own name at 127.0.0.1 would count as the same origin.
 const authenticate = ({ headers }) => (headers.host === host ? { url: dovecot.url, credentials } : undefined);
 const host = await listen(createWebmail(authenticate, { allowHosts: [dovecot.host], tls }));
 

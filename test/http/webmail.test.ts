@@ -5,6 +5,7 @@ import fastify from 'fastify';
 import { Hono } from 'hono';
 import { expect, onTestFinished, test } from 'vitest';
 import { COUNTING_BYTES, fixture, plainMessage } from '../support/messages.js';
+import { listen } from '../support/proxy.js';
 import { useServer } from '../support/suite.js';
 import { documented, startWebmail } from '../support/webmail.js';
 
@@ -12,17 +13,19 @@ const suite = useServer();
 const bytesOf = async (response) => Buffer.from(await response.arrayBuffer());
 
 async function backend() {
-  const webmail = await startWebmail(suite.server);
+  const webmail = await startWebmail(suite.server, suite.options);
   onTestFinished(webmail.stop);
-  const ask = (method, path, query, headers) =>
+  const ask = (method, path, query, headers, body) =>
     fetch(`${webmail.origin}${path}?${new URLSearchParams(query)}`, {
       method,
+      body,
+      duplex: 'half',
       headers: { cookie: 'user=alice', ...headers },
     });
   return {
     ask,
-    get: (path, url = '', headers) => ask('GET', path, { url }, headers),
-    post: (path, query) => ask('POST', path, query, { 'x-webmail': '1' }),
+    get: (path, url, headers) => ask('GET', path, url && { url }, headers),
+    post: (path, query, body) => ask('POST', path, query, { 'x-webmail': '1' }, body),
   };
 }
 
@@ -30,13 +33,13 @@ const flagsOf = async (url) => (await suite.resolver.read(url)).flags.filter((fl
 const outcome = async (response) => [response.status, await response.text()];
 
 test("the example's backend leads from the folders to an attachment, for the signed-in user alone", async () => {
-  const { get } = await backend();
+  const { ask, get } = await backend();
   const json = async (...args) => (await get(...args)).json();
   const { name } = await suite.mailbox([fixture('mime/single-part.eml'), fixture('mime/nested.eml')]);
 
   const folder = (await json('/folders')).find((entry) => entry.name === name);
-  const { total, messages } = await json('/list', folder.url);
-  expect([folder.unseen, total, messages[0].hasAttachment]).toEqual([2, 2, true]);
+  const { messages } = await (await ask('GET', '/list', { folder: name })).json();
+  expect([folder.unseen, messages.length, messages[0].hasAttachment]).toEqual([2, 2, true]);
   const [attachment] = (await json('/message', messages[0].url)).attachments;
   const response = await get('/part', attachment.url);
   expect(await bytesOf(response)).toEqual(COUNTING_BYTES);
@@ -44,53 +47,67 @@ test("the example's backend leads from the folders to an attachment, for the sig
   expect((await get('/part', attachment.url, { cookie: '' })).status).toBe(401);
 });
 
-test('an error has the same status and body on every route', async () => {
+const READS = ['/message', '/thread', '/body'];
+const FOREIGN = [403, 'That address is not in your account.'];
+
+test('an error has the same status and sentence on every route', async () => {
   const { get } = await backend();
   const { url } = await suite.mailbox();
-  const failures = [
-    ['nonsense', 400, 'INVALID_URL'],
-    [url.replace('alice', 'bob'), 403, 'CREDENTIALS_REQUIRED'],
-    [url.replace('localhost', '127.0.0.1'), 403, 'HOST_NOT_ALLOWED'],
-    [`${url}-gone`, 404, 'MAILBOX_NOT_FOUND'],
-    [`${url};UIDVALIDITY=1`, 404, 'STALE_URL'],
-  ];
-  const tails = { '/events': '', '/list': '', '/message': '/;UID=2', '/body': '/;UID=2', '/part': '/;UID=2' };
-  for (const [mailbox, status, code] of failures) {
-    for (const [path, tail] of Object.entries(tails)) {
-      const response = await get(path, mailbox + tail);
-      expect([path, response.status, await response.text()]).toEqual([path, status, code]);
-    }
+  for (const [message, ...expected] of [
+    [`${url}/;UID=x`, 400, 'That address is not valid.'],
+    [`${url}-gone/;UID=2`, 404, 'That folder no longer exists.'],
+    [`${url};UIDVALIDITY=1/;UID=2`, 404, 'That message is no longer here.'],
+  ]) {
+    for (const path of READS) expect([path, await outcome(await get(path, message))]).toEqual([path, expected]);
   }
 });
 
-test('the next page repeats no row after new mail, and a search counts only its matches', async () => {
+test('a URL outside the account is refused before anything is dialled', async () => {
+  const { get, post } = await backend();
+  const other = await listen((socket) => socket.destroy());
+  onTestFinished(other.stop);
+  const [own] = (await suite.mailbox([plainMessage('one')])).urls;
+  for (const url of [
+    'nonsense',
+    own.replace('alice@', ''),
+    own.replace('alice', 'bob'),
+    own.replace('alice', `bob:${suite.server.passwords.bob}`),
+    own.replace('alice', 'alice:wrong'),
+    own.replace(/:\d+\//, `:${other.port}/`),
+    `${suite.server.url}@localhost:${other.port}/INBOX/;UID=1`,
+  ]) {
+    for (const path of [...READS, '/part']) expect(await outcome(await get(path, url))).toEqual(FOREIGN);
+    for (const path of ['/flag', '/move']) {
+      expect(await outcome(await post(path, { url, add: '\\Seen', folder: 'INBOX' }))).toEqual(FOREIGN);
+    }
+  }
+  expect(suite.proxy.connections).toBe(0);
+});
+
+test("a folder's name is never taken for a URL or a search", async () => {
   const { ask } = await backend();
-  const { url } = await suite.mailbox(['one', 'two', 'three'].map((subject) => plainMessage(subject)));
-  const list = async (query) => (await ask('GET', '/list', { url, limit: 2, ...query })).json();
-  const subjects = ({ total, messages }) => [total, ...messages.map(({ envelope }) => envelope.subject)];
-  const first = await list();
-  await suite.resolver.append(url, plainMessage('four'));
-  expect(subjects(first)).toEqual([3, 'three', 'two']);
-  expect(subjects(await list({ after: first.messages[1].url }))).toEqual([4, 'one']);
-  expect(subjects(await list({ search: 'three' }))).toEqual([1, 'three']);
+  const { name, urls } = await suite.mailbox([plainMessage('one')], 'Why? 100% #1;UID=2');
+  const { messages } = await (await ask('GET', '/list', { folder: name })).json();
+  expect(messages).toMatchObject([{ url: urls[0], folder: name }]);
+  expect((await ask('GET', '/list', { folder: 'INBOX?ALL' })).status).toBe(404);
 });
 
 test('a message is flagged and moved, and a whole folder is not', async () => {
   const { post } = await backend();
   const from = await suite.mailbox([plainMessage('one')]);
-  const { url: to } = await suite.mailbox();
-  expect(await outcome(await post('/move', { url: from.url, to }))).toEqual([400, 'INVALID_URL']);
+  const { name: folder } = await suite.mailbox();
+  expect(await outcome(await post('/move', { url: from.url, folder }))).toEqual([400, 'That address is not valid.']);
   expect(await (await post('/flag', { url: from.urls[0], add: '\\Flagged' })).json()).toContain('\\Flagged');
-  const moved = await (await post('/move', { url: from.urls[0], to })).json();
+  const moved = await (await post('/move', { url: from.urls[0], folder })).json();
   expect([await flagsOf(moved.url), await suite.resolver.count(from.url)]).toEqual([['\\Flagged'], 0]);
 });
 
 test('no request that another site can cause changes mail', async () => {
   const { ask } = await backend();
   const [url] = (await suite.mailbox([plainMessage('one')])).urls;
-  const query = { url, add: '\\Seen', to: (await suite.mailbox()).url };
+  const query = { url, add: '\\Seen', folder: (await suite.mailbox()).name };
   for (const path of ['/flag', '/move']) {
-    expect(await outcome(await ask('POST', path, query))).toEqual([403, 'Cross-site request']);
+    expect(await outcome(await ask('POST', path, query))).toEqual([403, 'That request came from another site.']);
     expect((await ask('GET', path, query)).status).toBe(404);
     const preflight = await ask('OPTIONS', path, query, { 'access-control-request-headers': 'x-webmail' });
     expect([preflight.ok, preflight.headers.get('access-control-allow-origin')]).toEqual([false, null]);
@@ -99,28 +116,29 @@ test('no request that another site can cause changes mail', async () => {
   expect((await ask('GET', '/')).headers.get('content-security-policy')).toContain("frame-ancestors 'none'");
 });
 
-test("another user's mail cannot be changed or taken, nor their folder filled", async () => {
+test('a sync waits for mail in any folder', async () => {
   const { post } = await backend();
-  const own = await suite.mailbox([plainMessage('one')]);
-  const others = await suite.server.append('INBOX', plainMessage('private'), { user: 'bob' });
-  for (const [path, query] of [
-    ['/flag', { url: others, add: '\\Seen' }],
-    ['/move', { url: others, to: own.url }],
-    ['/move', { url: own.urls[0], to: others.replace(/;UIDVALIDITY.*/, '') }],
-  ]) {
-    expect(await outcome(await post(path, query))).toEqual([403, 'CREDENTIALS_REQUIRED']);
-  }
-  expect(await suite.resolver.count(own.url)).toBe(1);
+  const { name, url } = await suite.mailbox();
+  const { state } = await (await post('/sync', {}, 'now')).json();
+  const waiting = post('/sync', { wait: true }, state);
+  await expect.poll(() => suite.proxy.wire(), { timeout: 30_000 }).toMatch(/ (?:NOTIFY|IDLE)/);
+  const added = await suite.resolver.append(url, plainMessage('one'));
+  expect((await (await waiting).json()).events).toMatchObject([{ kind: 'added', url: added, folder: name }]);
 });
 
-test('new mail comes as a server-sent event', async () => {
-  const { ask } = await backend();
-  const { url, urls } = await suite.mailbox([plainMessage('one')]);
-  const response = await ask('GET', '/events', { url, after: urls[0] });
-  const added = await suite.resolver.append(url, plainMessage('two'));
-  let text = '';
-  for await (const chunk of response.body) if ((text += Buffer.from(chunk)).endsWith('}\n\n')) break;
-  expect(JSON.parse(/^data: (.*)/m.exec(text)[1])).toMatchObject({ kind: 'added', url: added });
+test("a state that is damaged, another user's, too long or of unknown length is refused, and not to be sent again", async () => {
+  const { post } = await backend();
+  const { state: bobs } = await suite.resolver.sync(suite.server.url.replace('alice', 'bob'), { state: 'now' });
+  for (const [state, status] of [
+    ['', 400],
+    ['1.nonsense', 400],
+    [bobs, 400],
+    ['a'.repeat(4 * 2 ** 20 + 1), 413],
+    [new Blob(['now']).stream(), 413],
+  ]) {
+    const response = await post('/sync', {}, state);
+    expect([response.status, response.headers.get('retry-after')]).toEqual([status, null]);
+  }
 });
 
 /** Each adds the route by `add`, and gives its HTTP server. */

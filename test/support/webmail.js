@@ -19,18 +19,20 @@ export function documented(name) {
 }
 
 /** Starts the example's backend for alice. A request signs in by the cookie "user=alice". */
-export async function startWebmail(server) {
+export async function startWebmail(server, { connectTo } = server.options) {
   const credentials = server.options.credentials.find(({ user }) => user === 'alice');
   const { host, port, user } = credentials;
   const alice = { url: formatImapUrl({ host, port, user }), credentials };
   const authenticate = async ({ headers }) => (headers.cookie === 'user=alice' ? alice : undefined);
-  const options = { allowHosts: ['localhost'], connectTo: server.options.connectTo };
+  const options = { allowHosts: ['localhost'], connectTo };
   const backend = createWebmail(authenticate, options);
   const requests = [];
   await once(backend.on('request', ({ url }) => requests.push(url)).listen(0, '127.0.0.1'), 'listening');
   const origin = `http://127.0.0.1:${backend.address().port}`;
   return {
     origin,
+    alice,
+    backend,
     requests,
     link: (path, url) => `${origin}${path}${url ? `?url=${encodeURIComponent(url)}` : ''}`,
     async stop() {

@@ -15,8 +15,6 @@ import { statusItems } from './status.js';
 /** Enough of a mailbox to tell that it has changed. */
 export type MailboxStatus = Partial<Pick<Selection, 'uidValidity' | 'uidNext' | 'exists' | 'modSeq'>>;
 
-export type Sight = MailboxStatus;
-
 export interface Heard {
   /** The mailbox as it was when the server began to tell of it, and when that was known. */
   start?: { sight: MailboxStatus; at: number };
@@ -199,5 +197,3 @@ function statusIn(status: Data): MailboxStatus {
   );
   return { uidValidity, uidNext, exists, modSeq: items.get('HIGHESTMODSEQ') };
 }
-
-export const sightOf = statusOf;

@@ -8,7 +8,7 @@ const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.u
 /** Tests that try every case of something, fill a limit, or start many processes. */
 const EXHAUSTIVE = [
   ...['connection/every-offset', 'change/every-offset', 'session/other-clients'],
-  ...['lists/memory', 'connection/hostile-replies', 'testing/clean-up'],
+  ...['lists/memory', 'connection/hostile-replies', 'testing/clean-up', 'watch/worker', 'watch/many-accounts'],
   ...[
     'change',
     'maildir',

@@ -68,6 +68,25 @@ test('IDs that are long, not ASCII or full of quotes are matched whole', async (
   expect(await thread(urls.INBOX[0])).toEqual(whole('a', 'reply0', 'reply1', 'reply2'));
 });
 
+test('an ID counts without its brackets, and not in a comment', async () => {
+  const { urls } = await account({
+    INBOX: [
+      mail({ Subject: 'a', 'Message-ID': 'abc@x.test' }),
+      [message('b', '<abc@x.test> (from <ann@x.test>)'), 1],
+      [mail({ Subject: 'c', 'In-Reply-To': 'abc@x.test' }), 2],
+      message('other', '<ann@x.test>'),
+    ],
+  });
+  for (const url of urls.INBOX.slice(0, 3)) expect(await thread(url)).toEqual(whole('a', 'b', 'c'));
+});
+
+test('a short ID is not crowded out by the many that end in it', async () => {
+  const { urls } = await account({
+    INBOX: [...upTo(1000, (index) => message(`${index}7`)), message('7'), message('b', '<7@x>')],
+  });
+  expect(await thread(urls.INBOX[1001])).toEqual(whole('7', 'b'));
+});
+
 test("the entries are a list's, and a part's URL stands for its message", async () => {
   const { url, urls } = await account({ INBOX: [message('a'), [message('b', '<a@x>'), 1]] });
   for (const options of [{}, { preview: true, headerFields: ['From'] }]) {
@@ -86,7 +105,7 @@ test('a mail with 10,000 references ends at the limit of 500 IDs, and leaves roo
   });
   expect(await thread(urls.INBOX[0])).toEqual({ subjects: ['a', 'b', 'c'], truncated: true });
   const searches = suite.proxy.commands().filter((command) => command.includes('HEADER "References"'));
-  expect(new Set(searches.join().match(/<\w+@x>/g)).size).toBe(500);
+  expect(new Set(searches.join().match(/\w+@x/g)).size).toBe(500);
   expect(Math.max(...searches.map(({ length }) => length))).toBeLessThan(8192);
 });
 

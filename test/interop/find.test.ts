@@ -25,7 +25,8 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     for (const [raw, seconds] of messages) {
       await account.append({ quoted: `${box.quoted} ${dateTime(arrivalAt(seconds))}` }, Buffer.from(raw));
     }
-    return box;
+    // Mailutils settles a mailbox's UIDVALIDITY only with its first message.
+    return { ...box, message: (uid) => `${box.bare}/;UID=${uid}` };
   }
 
   async function asOtherClient(...commands) {
@@ -44,7 +45,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     // These have the ticket's size and arrival time, and its Message-ID or its whole header.
     const forgeries = FORGED.map((raw) => [raw, 0]);
     await mailbox('forged', forgeries);
-    let links = await Promise.all([1, 2].map((uid) => resolver.link(first.message(uid, '1'))));
+    let links = await Promise.all([1, 2].map((uid) => resolver.link(`${first.message(uid)}/;SECTION=1`)));
     const texts = await Promise.all(links.map((link) => resolver.resolve(link)));
 
     async function expectIn({ name }) {

@@ -41,10 +41,10 @@ export interface CredentialsRequest {
   refused?: boolean;
 }
 
-/** Looks up the credentials for a login, and gives nothing if it has none. */
-export type CredentialsProvider = (
+/** Looks up the credentials for a login, and gives nothing if it has none. `Found` may be a row with nulls. */
+export type CredentialsProvider<Found extends GivenCredentials = Credentials> = (
   request: CredentialsRequest,
-) => Credentials | null | undefined | Promise<Credentials | null | undefined>;
+) => Found | null | undefined | Promise<Found | null | undefined>;
 
 /** A SASL mechanism (RFC 4422). */
 export interface SaslMechanism {
@@ -77,7 +77,7 @@ export interface Logger {
 /** The options that every call takes. */
 export interface ResolveOptions extends ParseOptions {
   /** One account, several, or a function that looks one up. Each goes only to the host that it names. Default: none. */
-  credentials?: Credentials | readonly Credentials[] | CredentialsProvider | undefined;
+  credentials?: GivenCredentials | readonly GivenCredentials[] | CredentialsProvider<GivenCredentials> | undefined;
   /** The SASL ANONYMOUS trace, and the password of `LOGIN anonymous`. Default: `anonymous@imap-url.invalid`. */
   anonymousEmail?: string | undefined;
   /** Default: `'auto'`, which upgrades when the server offers it, and fails if that fails. */

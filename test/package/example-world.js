@@ -1,6 +1,9 @@
+import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { SMTPServer } from 'smtp-server';
 import * as internal from '#testing-internals';
 import { fixture, plainMessage } from '../support/messages.js';
 import { listen } from '../support/proxy.js';
@@ -10,7 +13,10 @@ import { ensureMailbox, multiAppend, withSession } from '../support/servers/imap
 const HOSTS = ['mail.example.org', 'imap.example.com'];
 const PASSWORD = 'pass';
 
-/** Starts the servers that the examples speak of. `env` leads a program of `project` to them. */
+/**
+ * Starts the servers that the examples speak of. `env` leads a program of `project` to them. `sent` gets the mail that
+ * they send, and `asJoe` runs commands in his account and gives the last reply.
+ */
 export async function startExampleWorld(project) {
   const sandbox = new internal.Sandbox();
   const certificate = await internal.createCertificate(sandbox, HOSTS);
@@ -35,7 +41,24 @@ export async function startExampleWorld(project) {
     }),
   );
 
+  const sent = [];
+  const smtp = new SMTPServer({
+    disabledCommands: ['AUTH', 'STARTTLS'],
+    disableReverseLookup: true,
+    async onData(stream, { envelope }, done) {
+      sent.push({ to: envelope.rcptTo.map(({ address }) => address), raw: await text(stream) });
+      done();
+    },
+  });
+  await once(smtp.listen(0, '127.0.0.1'), 'listening');
+  const asJoe = (...commands) =>
+    withSession({ host: '127.0.0.1', port }, 'joe', PASSWORD, async (run) => {
+      for (const command of commands.slice(0, -1)) await run(command);
+      return run(commands.at(-1));
+    });
+
   const env = {
+    SMTP_URL: `smtp://127.0.0.1:${smtp.server.address().port}`,
     MAIL_PROXY: `http://127.0.0.1:${proxy.port}`,
     ...Object.fromEntries(['PASSWORD', 'IMAP_URL_PASSWORD'].map((name) => [name, PASSWORD])),
     EXAMPLE_WORLD: JSON.stringify({ hosts: HOSTS, ports: { 143: port, 993: tlsPort, 31143: port } }),
@@ -43,5 +66,6 @@ export async function startExampleWorld(project) {
     NODE_OPTIONS: `--require ${JSON.stringify(join(project, 'loopback-only.cjs'))}`,
     PATH: `${join(project, 'node_modules/.bin')}:${process.env.PATH}`,
   };
-  return { env, stop: () => Promise.all([proxy.stop(), sandbox.remove()]) };
+  const stop = () => Promise.all([proxy.stop(), new Promise((done) => smtp.close(done)), sandbox.remove()]);
+  return { env, sent, asJoe, stop };
 }

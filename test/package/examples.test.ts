@@ -6,7 +6,7 @@ import { transform } from 'esbuild';
 import { afterAll, beforeAll, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { startExampleWorld } from './example-world.js';
 import { examples } from './examples.js';
-import { run, typeCheck, write } from './project.js';
+import { run, typeCheckAsNewProject, write } from './project.js';
 
 const { fromTarball: project } = inject('installed');
 
@@ -20,17 +20,21 @@ const isWorker = ({ name }) => name.startsWith('watching.md');
 const programs = all.filter(({ language }) => ['ts', 'js'].includes(language));
 const commands = all.filter(({ language, code }) => language === 'sh' && /(?:^|[|(] *)imap-url /m.test(code));
 
-let env, stop;
-beforeAll(async () => ({ env, stop } = await startExampleWorld(project)));
+let env, sent, asJoe, stop;
+beforeAll(async () => ({ env, sent, asJoe, stop } = await startExampleWorld(project)));
 afterAll(() => stop?.());
 
 test('the pages have examples of each kind', () => {
   for (const kind of [programs, programs.filter(isTest), commands]) expect(kind).not.toEqual([]);
 });
 
-test('every TypeScript example type-checks', async () => {
+test('every TypeScript example type-checks in a new project', async () => {
   const files = all.flatMap(({ name, language, code }) => (language === 'ts' ? [[`${name}.mts`, code]] : []));
-  expect(await typeCheck(project, write(project, Object.fromEntries(files)), '--skipLibCheck')).toBe('');
+  expect(await typeCheckAsNewProject(project, write(project, Object.fromEntries(files)))).toBe('');
+});
+
+test('so does a backend with its own logger, rows from a database and options that may be undefined', async () => {
+  expect(await typeCheckAsNewProject(project, ['backend.mts'])).toBe('');
 });
 
 for (const { name, code } of programs.filter((example) => !isTest(example) && !isWorker(example))) {
@@ -42,6 +46,18 @@ for (const { name, code } of programs.filter((example) => !isTest(example) && !i
     await expect(run(project, [process.execPath, ...flags, ...files], env)).resolves.toBeTypeOf('string');
   });
 }
+
+test('the reply was sent, is filed in Sent byte for byte, and its original is marked', async () => {
+  expect(sent).toMatchObject([{ to: ['office@example.org'] }]);
+  expect(sent[0].raw).toContain('In-Reply-To: <nested@example.org>\r\nReferences: <nested@example.org>\r\n');
+  expect(await asJoe('EXAMINE Sent', 'FETCH * BODY.PEEK[]')).toContain(sent[0].raw.replaceAll('\r', ''));
+  expect(await asJoe('EXAMINE INBOX', 'UID SEARCH ANSWERED')).toMatch(/^\* SEARCH 20$/m);
+});
+
+test('only the new version of the replaced draft is left', async () => {
+  const drafts = await asJoe('EXAMINE Drafts', 'FETCH 1:* BODY.PEEK[TEXT]');
+  expect(drafts.match(/At (?:six|seven)/g)).toEqual(['At seven']);
+});
 
 test.each(programs.filter(isTest))('the test at $name passes', async ({ name, language, code }) => {
   const [runner, extension] = isPlaywright({ code })

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -38,6 +38,15 @@ export function write(folder, files) {
 export function typeCheck(project, files, ...flags) {
   const strict = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2023', '--types', 'node'];
   return run(project, [tool('tsc'), ...strict, ...flags, ...files]);
+}
+
+/** Checks files under the options that `tsc --init` writes, with Node's types added as its comments advise. */
+export async function typeCheckAsNewProject(project, files) {
+  const folder = mkdtempSync(join(project, 'tsconfig-'));
+  await run(folder, [tool('tsc'), '--init']);
+  const compilerOptions = { types: ['node'], noEmit: true, rootDir: '..' };
+  const config = { extends: './tsconfig.json', compilerOptions, files: files.map((name) => `../${name}`) };
+  return run(folder, [tool('tsc'), '--project', ...write(folder, { 'checked.json': JSON.stringify(config) })]);
 }
 
 /** Makes a project that depends on `specs`. npm's cache spares a second download. */

@@ -1,3 +1,4 @@
+import { forCaller, iteratorForCaller, streamForCaller } from './call/call-errors.js';
 import { openTarget } from './call/open.js';
 import { callDefaults, resolverSettings } from './call/settings.js';
 import type { Target } from './call/target.js';
@@ -37,32 +38,37 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
   let closed: AbortController | undefined;
   let drained: (() => void) | undefined;
 
-  /** Starts a call. `begin` gets what checks its arguments, and if it is traced, what to call at its end. */
+  /** Starts a call. `begin` gets what checks its arguments, what to call at its end if it is traced, and what gives its target. */
   function start<Result>(
     name: keyof Resolver & string,
     url: ImapUrlInput,
     options: ResolveOptions | undefined,
-    begin: (open: () => Target, end?: (error?: unknown) => void) => Result,
+    begin: (
+      open: () => Target,
+      end: ((error?: unknown) => void) | undefined,
+      opened: () => Target | undefined,
+    ) => Result,
   ): Result {
     const trace = Trace.of(name, url, options, settings);
+    let target: Target | undefined;
+    const opened = (): Target | undefined => target;
     const open = (): Target => {
       if (closing) throw resolverClosed();
-      return openTarget(context, url, options, trace?.figures);
+      return (target = openTarget(context, url, options, trace?.figures));
     };
-    return trace ? trace.start(() => begin(open, trace.end)) : begin(open);
+    return trace ? trace.start(() => begin(open, trace.end, opened)) : begin(open, undefined, opened);
   }
 
   const untrack = (): void => {
     if (--pending === 0) drained?.();
   };
   const onResult = <Result>(result: Result): Result => (untrack(), result);
-  const onError = (error: unknown): never => {
-    untrack();
-    throw error;
-  };
-  function track<Result>(call: () => Promise<Result>): Promise<Result> {
+  function track<Result>(call: () => Promise<Result>, opened: () => Target | undefined): Promise<Result> {
     pending++;
-    return attempt(call).then(onResult, onError);
+    return attempt(call).then(onResult, (error: unknown) => {
+      untrack();
+      throw forCaller(error, opened());
+    });
   }
 
   function call<Result>(
@@ -71,8 +77,8 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     options: ResolveOptions | undefined,
     run: (open: () => Target) => Promise<Result>,
   ): Promise<Result> {
-    return start(name, url, options, (open, end) => {
-      const result = track(() => run(open));
+    return start(name, url, options, (open, end, opened) => {
+      const result = track(() => run(open), opened);
       return end
         ? result.then(
             (value) => (end(), value),
@@ -88,7 +94,10 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
     options: ResolveOptions | undefined,
     run: (open: () => Target) => AsyncGenerator<Entry, void, undefined>,
   ): AsyncGenerator<Entry, void, undefined> {
-    return start(name, url, options, (open, end) => (end ? endingWith(run(open), end) : run(open)));
+    return start(name, url, options, (open, end, opened) => {
+      const entries = iteratorForCaller(run(open), opened);
+      return end ? endingWith(entries, end) : entries;
+    });
   }
 
   function close(): Promise<void> {
@@ -99,7 +108,8 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
 
   return {
     resolve: (url, options) => call('resolve', url, options, (open) => resolve(open())),
-    stream: (url, options) => start('stream', url, options, stream),
+    stream: (url, options) =>
+      start('stream', url, options, (open, end, opened) => streamForCaller(stream(open, end), opened)),
     list: ((url, options) => iterate('list', url, options, (open) => list(open, options))) as Resolver['list'],
     count: (url, options) => call('count', url, options, (open) => count(open())),
     read: (url, options) => call('read', url, options, (open) => read(open(), withDefaults(options))),
@@ -111,8 +121,8 @@ export function createResolver(defaults?: ResolverOptions): Resolver {
       call('searchAccount', url, options, (open) => searchAccount(open(), query, options)),
     thread: (url, options) => call('thread', url, options, (open) => thread(open(), options)),
     fetch: (url, options) =>
-      start('fetch', url, options, (open, end) =>
-        track(() => fetch(open, withDefaults(options), settings.logger, finderFor(withDefaults(options)), end)),
+      start('fetch', url, options, (open, end, opened) =>
+        track(() => fetch(open, withDefaults(options), settings.logger, finderFor(withDefaults(options)), end), opened),
       ),
     sign: (url, options) => call('sign', url, options, (open) => sign(open(), options)),
     revoke: (url, options) => call('revoke', url, options, (open) => revoke(open())),

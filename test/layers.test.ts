@@ -7,6 +7,7 @@ const LAYERS = [
   ...[
     'remedies',
     'warnings',
+    'retry',
     'errors',
     'spelling',
     'limits',

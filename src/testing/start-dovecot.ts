@@ -1,7 +1,8 @@
-import { ImapUrlError } from '../errors.js';
+import { ImapUrlError, invalidOption } from '../errors.js';
 import { spellingCheck } from '../spelling.js';
 import { type Certificate, createCertificate } from './certificate.js';
 import { Dovecot } from './dovecot.js';
+import { createTokenIssuer, type Issuing, OAUTH_MECHANISMS } from './oauth.js';
 import { type RunningOptions, useRunning } from './running.js';
 import { Sandbox } from './sandbox.js';
 import { addSmtp, type Receiving, type SmtpOptions, smtpSettings } from './smtp.js';
@@ -15,6 +16,8 @@ export interface DovecotOptions {
   mailboxes?: string[] | undefined;
   /** The SASL mechanisms to offer. Default: PLAIN, LOGIN and ANONYMOUS. */
   mechanisms?: string[] | undefined;
+  /** Whether to offer OAUTHBEARER and XOAUTH2 too, for the tokens of `server.accessToken`. Default false. */
+  oauth?: boolean | undefined;
   /** Whether to offer STARTTLS and a port for implicit TLS. Default true. */
   tls?: boolean | undefined;
   /** More Dovecot configuration, in the format of the installed version. It overrides the kit's own. */
@@ -35,11 +38,15 @@ interface Started {
   certificate?: Certificate;
 }
 
-const KEYS = ['users', 'mailboxes', 'mechanisms', 'tls', 'config', 'executable', 'smtp', 'running'];
-const checkSpelling = /* @__PURE__ */ spellingCheck('', KEYS);
+const KEYS = ['users', 'mailboxes', 'mechanisms', 'oauth', 'tls', 'config', 'executable', 'smtp', 'running'];
+const checkSpelling = /* @__PURE__ */ spellingCheck('', KEYS, ['auth']);
 
 /** Starts a throwaway Dovecot on loopback. It installs nothing, and does not outlive this process. */
+export function startDovecot(
+  options: DovecotOptions & { smtp: true | SmtpOptions; oauth: true },
+): Promise<TestServer & Receiving & Issuing>;
 export function startDovecot(options: DovecotOptions & { smtp: true | SmtpOptions }): Promise<TestServer & Receiving>;
+export function startDovecot(options: DovecotOptions & { oauth: true }): Promise<TestServer & Issuing>;
 export function startDovecot(options?: DovecotOptions): Promise<TestServer>;
 export async function startDovecot(options: DovecotOptions = {}): Promise<TestServer> {
   checkSpelling(options);
@@ -49,6 +56,8 @@ export async function startDovecot(options: DovecotOptions = {}): Promise<TestSe
   if (names.length === 0 || names.some((name) => !/^[^#:\s\0][^:\s\0]*$/.test(name))) {
     throw new ImapUrlError('INVALID_OPTION', 'users needs at least one name, with no space, colon or leading #.');
   }
+  if (running && options.oauth)
+    invalidOption('oauth', 'needs a Dovecot that the kit starts, and not one that is running');
   const { server, certificate }: Started = running
     ? { server: await useRunning(running, users, mailboxes) }
     : await launch(options, users);
@@ -66,8 +75,14 @@ async function launch(options: DovecotOptions, users: Record<string, string>): P
   const sandbox = new Sandbox();
   try {
     const certificate = tls ? await createCertificate(sandbox) : undefined;
-    const wanted = { executable, users, mechanisms, certificate, config: () => config };
-    const { server, loader } = await Dovecot.launch(sandbox, wanted);
+    const issuer = options.oauth ? createTokenIssuer(sandbox) : undefined;
+    const { server, loader } = await Dovecot.launch(sandbox, {
+      executable,
+      users,
+      mechanisms: issuer ? [...new Set([...mechanisms, ...OAUTH_MECHANISMS])] : mechanisms,
+      certificate,
+      config: ({ version }) => `${issuer?.config(version) ?? ''}\n${config}`,
+    });
     const started = await createTestServer({
       users,
       mailboxes,
@@ -77,7 +92,7 @@ async function launch(options: DovecotOptions, users: Record<string, string>): P
       loader: { host: '127.0.0.1', port: loader.settings.port },
       stop: () => sandbox.remove(),
     });
-    return { server: started, certificate };
+    return { server: Object.assign(started, issuer && { accessToken: issuer.accessToken }), certificate };
   } catch (error) {
     await sandbox.remove();
     throw error;

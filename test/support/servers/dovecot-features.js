@@ -21,14 +21,6 @@ export const dovecotFeatures = {
   args = ${usersFile}
   result_success = continue
 }`,
-    oauth: (sandbox, keyFolder) => `passdb {
-  driver = oauth2
-  mechanisms = oauthbearer xoauth2
-  args = ${sandbox.write(
-    'oauth2.conf',
-    `introspection_mode = local\nlocal_validation_key_dict = fs:posix:prefix=${keyFolder}/\nusername_attribute = sub\n`,
-  )}
-}`,
     external: (caFile) => `ssl_ca = <${caFile}
 ssl_verify_client_cert = yes
 ssl_require_crl = no
@@ -65,17 +57,6 @@ service imap-urlauth-login {
   master = yes
   passwd_file_path = ${usersFile}
   result_success = continue
-}`,
-    oauth: (sandbox, keyFolder) => `oauth2 {
-  introspection_mode = local
-  username_attribute = sub
-  oauth2_local_validation {
-    dict fs {
-      fs posix {
-        prefix = ${keyFolder}/
-      }
-    }
-  }
 }`,
     external: (caFile) => `ssl_server_ca_file = ${caFile}
 ssl_server_request_client_cert = yes

@@ -12,7 +12,7 @@ export async function launchDovecot(sandbox, options) {
     const parts = [
       feature.peter(),
       feature.master(masters),
-      tokens && feature.oauth(sandbox, tokens.keyFolder),
+      tokens?.config(version),
       mechanisms.includes('EXTERNAL') && certificate && feature.external(certificate.certFile),
       kerberos && feature.gssapi(kerberos),
       urlauth && feature.urlauth(port),

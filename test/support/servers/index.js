@@ -1,6 +1,5 @@
 import * as internal from '#testing-internals';
 import { ImapFlow } from 'imapflow';
-import { createTokenIssuer } from './access-tokens.js';
 import { createClientCertificate } from './client-certificate.js';
 import { launchCourier } from './courier.js';
 import { launchCyrus } from './cyrus.js';
@@ -68,7 +67,7 @@ export async function startServer(options = {}) {
 
   try {
     const certificate = tls ? await internal.createCertificate(sandbox, HOSTNAMES) : undefined;
-    const tokens = mechanisms.some((name) => name.includes('OAUTH')) ? createTokenIssuer(sandbox) : undefined;
+    const tokens = mechanisms.some((name) => name.includes('OAUTH')) ? internal.createTokenIssuer(sandbox) : undefined;
     const kerberos = mechanisms.includes('GSSAPI') ? await startKerberos(sandbox) : undefined;
     const capabilities = options.capabilities && [options.capabilities].flat().join(' ').split(' ');
     const resolved = {

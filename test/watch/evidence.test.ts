@@ -213,7 +213,7 @@ describe('changes of flags', () => {
   test('are not given for a message that turns out to be gone', async () => {
     const script = fault(/^UID FETCH 1:2/, (usual, box) => {
       for (const uid of [1, 3]) box.messages.delete(uid);
-      return usual;
+      return usual.toSpliced(-1, 0, '* 3 EXPUNGE', '* 1 EXPUNGE');
     });
     const { box, after } = await watched(script);
     script.arm();

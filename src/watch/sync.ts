@@ -8,7 +8,8 @@ import type { ResolveOptions } from '../options.js';
 import { serialize } from '../url/serialize.js';
 import { onAbort } from '../waiting.js';
 import { CatchUp, type CatchUpSettings, type SyncEvent, type SyncFailure } from './catch-up.js';
-import { formatState, parseState, type Snapshots } from './state.js';
+import type { Snapshot } from './snapshot.js';
+import { formatState, parseState } from './state.js';
 import { DEFAULT_INTERVAL, Subscriptions } from './subscriptions.js';
 
 /** The options of `syncImapUrl`. `mailboxes` and `exclude` are for a server's URL. */
@@ -45,7 +46,7 @@ export async function sync(target: Target, options: SyncOptions = {}, closed: Ab
   if (typeof summaries !== 'boolean') invalidOption('summaries', 'must be true or false');
   const hasState = state !== undefined && state !== 'now';
   const key = serialize(url);
-  const snapshots: Snapshots = hasState ? parseState(key, state) : new Map();
+  const snapshots = hasState ? parseState(key, state) : new Map<string, Snapshot>();
   if (url.kind === 'mailbox' && [...snapshots.keys()].some((name) => name !== url.mailbox))
     invalidOption('state', 'is for another URL');
   let settings: CatchUpSettings = {

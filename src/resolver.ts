@@ -31,7 +31,7 @@ export interface Resolver extends AsyncDisposable {
   /** As `listImapUrl`. */
   list: <Kind extends 'mailbox' | 'message' = 'mailbox' | 'message'>(
     url: ImapUrlInput,
-    options?: ListOptions & { kind?: Kind },
+    options?: ListOptions & { kind?: Kind | undefined },
   ) => AsyncGenerator<ListEntry<Kind>, void, undefined>;
   /** As `countImapUrl`. */
   count: (url: ImapUrlInput, options?: ResolveOptions) => Promise<number>;

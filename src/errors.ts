@@ -1,5 +1,5 @@
 import { REMEDIES, type Remedy } from './remedies.js';
-import { type FailedCall, retryPolicy } from './retry.js';
+import { retryPolicy } from './retry.js';
 
 /** Why a call failed. The codes are stable; docs/errors.md gives each one's cause and remedy. */
 export type ImapUrlErrorCode =
@@ -46,7 +46,7 @@ interface Details extends Omit<Advice, 'problem'> {
   /** The error that led to this one. */
   cause?: unknown;
   /** The reply by which the server refused. */
-  refusal?: FailedCall['refusal'];
+  refusal?: { result: string; code: string };
   /** Whether the call is worth making again, where the code, the refusal and the cause do not tell. */
   retryable?: boolean;
 }

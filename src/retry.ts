@@ -12,7 +12,7 @@ const LASTING_REFUSAL =
 const BROKEN_SOCKET = /^(?:E[A-Z]+|NoConnection)$/;
 
 /** An error as the caller will get it, after the pool's own attempts. */
-export interface FailedCall {
+interface FailedCall {
   kind: 'failedCall';
   code: string;
   /** The reply by which the server refused, if it did. */

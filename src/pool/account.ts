@@ -4,7 +4,7 @@ import { InUse, isThrottle } from '../session/refusals.js';
 import { Alarm } from '../waiting.js';
 import { Batch, type BatchResult } from './batch.js';
 import { Health } from './health.js';
-import { type CallScope, type Fetch, type Job, loggersOf } from './job.js';
+import { type CallScope, type Fetch, isChange, type Job, loggersOf } from './job.js';
 import { JobQueue } from './job-queue.js';
 import { IN_THE_WAY, PooledConnection } from './pooled-connection.js';
 import type { Route } from './route.js';
@@ -189,6 +189,8 @@ export class Account {
     if (this.#waiting.delete(queue)) this.#waiting.add(queue);
     const result = await batch.run(reused, hasSpare);
     connection.end(batch);
+    for (const job of parts[0] ?? [])
+      if (isChange(job) && job.work.mailbox) queue.subscriptions.noteOwnChange(job.work.mailbox);
     this.#batchEnded(queue, connection, result);
     if (!connection.isBusy) this.#release(connection);
     for (const job of result.again) if (!job.settled) this.pool.enqueue(queue.route, job);

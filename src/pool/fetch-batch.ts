@@ -66,7 +66,7 @@ export class FetchBatch {
   }
 
   async #explain(jobs: Job<Fetch>[]): Promise<void> {
-    const { refusal, damaged, rows } = this.#reply;
+    const { refusal, rows } = this.#reply;
     if (refusal && refusesAllMessages(refusal)) return this.#refuse(jobs);
     if (!refusal || !isServerTrouble(refusal)) await this.#failMissing(jobs);
     const left = jobs.filter(({ settled }) => !settled);

@@ -1,4 +1,5 @@
 import type { Quirk } from '../plan/quirks.js';
+import { RecentMap } from '../plan/recent-map.js';
 import type { MailboxStatus } from '../session/listener.js';
 import type { Logger } from '../session/session.js';
 import { Backoff } from './backoff.js';
@@ -21,12 +22,16 @@ export interface Subscription {
 export const LULL = 25;
 /** How long a subscription waits for a busy connection, before it is worth one more. */
 const PATIENCE = 1000;
+/** The mailboxes whose last change by our own calls is remembered. */
+const MAX_CHANGED = 100;
 const NEVER = { next: Infinity, dialAt: Infinity };
 
 /** Keeps idle connections in IDLE or NOTIFY for the watches that share one login. A connection stops listening for any call. */
 export class SubscriptionSet {
   /** With the time at which each was made. */
   readonly #all = new Map<Subscription, number>();
+  /** When one of our own changes last ended in each mailbox. */
+  readonly #changedAt = new RecentMap<string, number>(MAX_CHANGED);
   readonly #backoff = new Backoff({ first: 50, longest: 60_000, forgottenAfter: 10_000 });
 
   /** `quirks` are the account's. `changed` is called when a connection has heard something. */
@@ -84,6 +89,11 @@ export class SubscriptionSet {
     this.#backoff.fail();
   }
 
+  /** Without CONDSTORE, nothing shows that flags have changed while the connection was at work and did not listen. */
+  noteOwnChange(mailbox: string): void {
+    this.#changedAt.set(mailbox, performance.now());
+  }
+
   /** Has every watch look at its mailbox, which is how it learns what is wrong with the login. */
   wakeAll(): void {
     for (const subscription of this.#all.keys()) subscription.wake();
@@ -92,6 +102,10 @@ export class SubscriptionSet {
   /** Stops the listening that no subscription needs any more, and gives the subscriptions that no connection listens for. */
   #wakeAndStop(connections: readonly PooledConnection[]): Subscription[] {
     const unheard = new Set(this.#all.keys());
+    for (const subscription of unheard) {
+      const { mailbox, since, sight } = subscription;
+      if (sight.modSeq === undefined && (this.#changedAt.get(mailbox) ?? -Infinity) > since) subscription.wake();
+    }
     for (const connection of connections) {
       const { listener } = connection;
       if (!listener) continue;

@@ -76,13 +76,5 @@ export async function alone(work, args, { entry } = OURS) {
   );
 }
 
-/** A goal that is only reported. */
-export function target(description, figure, holds) {
-  console.log(`  ${holds ? 'met' : 'MISSED'}: ${description}: ${figure}`);
-}
-
-export const faster = (times, peer, goal) =>
-  figure(`Faster than ${peer}`, times[peer] / times.ours, { unit: 'x', goal, atLeast: true });
-
 export const within = (times, peer, goal) =>
   figure(`Our time over that of ${peer}`, times.ours / times[peer], { unit: 'x', goal });

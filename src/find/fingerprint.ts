@@ -1,5 +1,5 @@
 /**
- * What a link knows its message by. Links are stored, so nothing in here may change for version m1. docs/finding.md
+ * What a link knows its message by. Links are stored, so nothing in here may change for version m1. docs/contributing/formats.md
  * gives the format.
  */
 

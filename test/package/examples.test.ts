@@ -54,6 +54,15 @@ test('the reply was sent, is filed in Sent byte for byte, and its original is ma
   expect(await asJoe('EXAMINE INBOX', 'UID SEARCH ANSWERED')).toMatch(/^\* SEARCH 20$/m);
 });
 
+test('the program for cron takes in each mail in one run only', async () => {
+  const { code } = programs.find(({ code }) => code.includes("readFile('state'"));
+  const [script] = write(project, { 'cron.mjs': (await transform(code, { loader: 'ts', target: 'esnext' })).code });
+  const cwd = mkdtempSync(join(project, 'cron-'));
+  const subjects = async () =>
+    (await run(cwd, [process.execPath, resolve(project, script)], env)).match(/^Invoice \d+$/gm);
+  expect([(await subjects())?.length, await subjects()]).toEqual([19, null]);
+});
+
 test('only the new version of the replaced draft is left', async () => {
   const drafts = await asJoe('EXAMINE Drafts', 'FETCH 1:* BODY.PEEK[TEXT]');
   expect(drafts.match(/At (?:six|seven)/g)).toEqual(['At seven']);

@@ -69,6 +69,17 @@ export function testWatching(getAccount, { kind, lacks = [] }) {
     await run.sees('added 2');
   });
 
+  test('hears of a flag that was set over the connection that it listens on', async () => {
+    const account = getAccount();
+    const box = await account.mailbox(numbered('old', 1));
+    const logger = commandLog();
+    const resolver = testResolver({ ...account.server.options, maxConnections: 1, logger });
+    const run = collect(resolver.watch(box.bare, { interval: Infinity }));
+    await until(() => /^(?:NOTIFY SET|IDLE)/.test(logger.commands.at(-1)));
+    await resolver.flag(box.message(1), { add: ['\\Flagged'] });
+    await run.sees('changed 1 \\Flagged');
+  });
+
   if (lacks.includes('UIDVALIDITY')) return;
   test('ends when the mailbox is made anew, and leaves the new one whole', async () => {
     const { account, box, run } = await watched();

@@ -29,14 +29,16 @@ export const STATUS_OF: Record<ImapUrlErrorCode, number> = {
 };
 
 /** The body is the code alone, since the message tells of servers and accounts. */
-export function failureResponse({ code, retryAfter }: ImapUrlError, head: boolean): Response {
+export function failureResponse({ code, retryAfter, retryable }: ImapUrlError, head: boolean): Response {
   const headers = {
     ...SECURITY_HEADERS,
     'Content-Type': 'text/plain; charset=utf-8',
     'Cache-Control': 'private, no-store',
     ...(retryAfter !== undefined && { 'Retry-After': String(Math.ceil(retryAfter / 1000)) }),
   };
-  return new Response(head ? null : code, { status: STATUS_OF[code], headers });
+  // A `credentials` function that has thrown has refused nobody.
+  const status = code === 'CREDENTIALS_REQUIRED' && retryable ? 503 : STATUS_OF[code];
+  return new Response(head ? null : code, { status, headers });
 }
 
 /** The response that `fetchImapUrl` gives for an `ImapUrlError`. Any other error is thrown again. */

@@ -50,6 +50,20 @@ describe.each([
     expect([await count(boxes[0].url), suite.proxy.connections]).toEqual([1, 1]);
   });
 
+  test.each(['while it listens', 'while its consumer has an event'])(
+    'a watch hears of our own flag, set %s',
+    async (when) => {
+      const box = await suite.mailbox(mails('a'));
+      const { watch, flag } = suite.resolverWith({ maxConnections: 1 });
+      const events = watch(box.url, { ...NEVER, after: 'start' });
+      await events.next();
+      const run = when === 'while it listens' ? collect(events) : undefined;
+      if (run) await until(listens);
+      await flag(box.urls[0], { add: ['\\Flagged'] });
+      await (run ?? collect(events)).sees('changed 2 \\Flagged');
+    },
+  );
+
   test('three watches take as few connections as they can, and then send nothing', async () => {
     const boxes = [await suite.mailbox(), await suite.mailbox(), await suite.mailbox()];
     const { watch, stats } = suite.resolverWith({ idleTimeout: 100 });

@@ -70,7 +70,7 @@ describe.each(Object.entries(SERVERS))('%s', (_, settings) => {
     await move(first, await mailbox('second-old', forgeries));
     await expectIn(renamed);
 
-    await account.remove(renamed);
+    await asOtherClient(`SELECT ${renamed.quoted}`, 'STORE 3:4 +FLAGS (\\Deleted)', 'CLOSE');
     await failure(resolver.locate(links[0]), 'MESSAGE_NOT_FOUND');
   });
 

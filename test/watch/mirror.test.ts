@@ -116,7 +116,7 @@ describe.each([
       const lost = choices.below(6) === 0 && resolver.sync(url, { ...options, state: mirror.state });
       const [result] = await Promise.all(
         [mirror.step(resolver, options), lost].map((call) =>
-          Promise.resolve(call).catch((error) => expect(error).toBeInstanceOf(ImapUrlError)),
+          Promise.resolve(call).catch((error) => void expect(error).toBeInstanceOf(ImapUrlError)),
         ),
       );
       const present = await other.urls();

@@ -66,12 +66,12 @@ export interface SaslExchange {
   verified?(): boolean;
 }
 
-/** What the library needs of a logger. */
+/** What the library needs of a logger. It passes an object and a message; the types also allow pino's other forms. */
 export interface Logger {
   /** Gets each command, and each call's figures. */
-  debug(fields: object, message?: string): void;
+  debug(fields: unknown, message?: string, ...more: unknown[]): void;
   /** Gets what was left out, what is being tried again, and a server's alerts. */
-  warn(fields: object, message?: string): void;
+  warn(fields: unknown, message?: string, ...more: unknown[]): void;
 }
 
 /** The options that every call takes. */

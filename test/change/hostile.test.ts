@@ -55,13 +55,14 @@ function hostileInputs({ below, pick }, canary) {
     text,
     encoded: () => encodeURIComponent(text()),
     search: () => encodeURIComponent(Array.from({ length: 1 + below(2) }, () => key() + term()).join(' ')),
+    brokenSearch: () => encodeURIComponent(pick(['', '', 'NOT ', 'BODY x ', 'BODY ']) + literal(lines())),
     flags: () => [pick(['\\Junk', '\\Junk', '\\Seen', '$Work', 'k'.repeat(200), text()])],
     body: () => `Subject: a\r\n\r\n${lines()}\r\n${command()}${pick(['', '\r\n'])}`,
   };
 }
 
 /** Each call with a hostile argument. The reads come first. */
-function hostileCalls(mail, random, box, { text, encoded, search, flags, body }) {
+function hostileCalls(mail, random, box, { text, encoded, search, brokenSearch, flags, body }) {
   const { pick } = random;
   const named = () => `${suite.server.url}/x${encoded()}`;
   const section = () => `${box.urls[0]}/;SECTION=${pick([encoded(), `HEADER.FIELDS%20(${encoded()})`])}`;
@@ -71,6 +72,7 @@ function hostileCalls(mail, random, box, { text, encoded, search, flags, body })
   const reads = [
     () => mail.count(mailbox()),
     () => mail.count(`${box.url}?${search()}`),
+    () => mail.count(`${box.url}?${brokenSearch()}`),
     () => mail.resolve(pick([mailbox, message])()),
     () => mail.fetch(pick([mailbox, message])()).then((response) => response.arrayBuffer()),
     () => toArray(mail.list(mailbox(), { sort: pick([undefined, 'date']) })),

@@ -6,7 +6,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { text } from 'node:stream/consumers';
 
-const CORE = ['auth', 'call', 'change', 'download', 'http', 'lists', 'mime', 'pool', 'read', 'watch'];
+const CORE = ['auth', 'call', 'change', 'download', 'find', 'http', 'lists', 'mime', 'pool', 'read', 'watch'];
 
 /** A server that is started without a `kind` as its first option is the one that IMAP_SERVER names. */
 const USES_THE_VARIABLE = /\b(?:useServer|startServer)\((?!\{\s*kind\b)|IMAP_SERVER/;

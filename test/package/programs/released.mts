@@ -71,3 +71,5 @@ assert.equal(command('-u', 'joe:wrong', url).status, 21);
 
 await server.stop();
 console.log('It still works.');
+
+export const note = ({ logger }: imap.ResolveOptions) => logger?.debug('%s and %s', 'a', 'b');

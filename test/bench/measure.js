@@ -75,6 +75,3 @@ export async function alone(work, args, { entry } = OURS) {
     (await promisify(execFile)(process.execPath, [...flags, script, work, JSON.stringify(args), entry])).stdout,
   );
 }
-
-export const within = (times, peer, goal) =>
-  figure(`Our time over that of ${peer}`, times.ours / times[peer], { unit: 'x', goal });

@@ -28,10 +28,7 @@ export class MessageChanges {
     const target = wholeMessage('flagImapUrl', given);
     const [add, remove] = [flagList('add', options?.add), flagList('remove', options?.remove)];
     if (add.some((flag) => hasFlag(remove, flag))) invalidOption('remove', 'must not have a flag that add has too');
-    if (
-      (options as AppendOptions | undefined)?.flags !== undefined &&
-      (options?.add ?? options?.remove) === undefined
-    ) {
+    if (options && 'flags' in options && options.flags !== undefined && (options.add ?? options.remove) === undefined) {
       warnOnce('FLAGS_IGNORED', 'flagImapUrl ignores the option flags; pass add or remove.');
     }
     return this.#inTurn(target, () => setFlags(target, add, remove));

@@ -10,7 +10,7 @@ export interface Subscription {
   mailbox: string;
   /** When the watch's last look began, and the mailbox as that look saw it. */
   since: number;
-  sight: MailboxStatus;
+  status: MailboxStatus;
   /** The last other status for which it was woken. A server whose STATUS differs from its EXAMINE wakes it only once. */
   wokenFor?: string;
   logger?: Logger;
@@ -103,8 +103,8 @@ export class SubscriptionSet {
   #wakeAndStop(connections: readonly PooledConnection[]): Subscription[] {
     const unheard = new Set(this.#all.keys());
     for (const subscription of unheard) {
-      const { mailbox, since, sight } = subscription;
-      if (sight.modSeq === undefined && (this.#changedAt.get(mailbox) ?? -Infinity) > since) subscription.wake();
+      const { mailbox, since, status } = subscription;
+      if (status.modSeq === undefined && (this.#changedAt.get(mailbox) ?? -Infinity) > since) subscription.wake();
     }
     for (const connection of connections) {
       const { listener } = connection;
@@ -116,7 +116,8 @@ export class SubscriptionSet {
         unheard.delete(subscription);
         const { since } = subscription;
         const hasChanged =
-          heard.pushedAt > since || (heard.start && heard.start.at > since && differs(subscription, heard.start.sight));
+          heard.pushedAt > since ||
+          (heard.start && heard.start.at > since && differs(subscription, heard.start.status));
         if (hasChanged || listener.hasFailed) subscription.wake();
         else isWanted = true;
       }
@@ -129,7 +130,7 @@ export class SubscriptionSet {
 
 /** Whether the mailbox changed between the watch's look and the time that the server began to tell of changes. */
 function differs(subscription: Subscription, status: MailboxStatus): boolean {
-  const seen = subscription.sight;
+  const seen = subscription.status;
   const keys = Object.keys(status) as (keyof MailboxStatus)[];
   const isSame = keys.every((key) => (status[key] ?? seen[key]) === (seen[key] ?? status[key]));
   if (isSame || subscription.wokenFor === JSON.stringify(status)) return false;

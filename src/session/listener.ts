@@ -17,7 +17,7 @@ export type MailboxStatus = Partial<Pick<Selection, 'uidValidity' | 'uidNext' | 
 
 export interface Heard {
   /** The mailbox as it was when the server began to tell of it, and when that was known. */
-  start?: { sight: MailboxStatus; at: number };
+  start?: { status: MailboxStatus; at: number };
   /** When the server last told of a change. */
   pushedAt: number;
 }
@@ -128,10 +128,10 @@ export class Listener {
     const status = line.kind === 'data' && line.name === 'STATUS' ? line : undefined;
     const named = byName.get(normalizeMailboxName(bytesToText(rawOf(status?.repairedTokens()[0]) ?? '')));
     if (status && !named && this.#hearsAll) return true;
-    const sight = status && statusIn(status);
-    if (sight && named && isAtStart && !named.start) {
-      named.start = { sight, at: performance.now() };
-    } else if (named ? !sight?.modSeq || !isDeepStrictEqual(sight, named.start?.sight) : !isAtStart) {
+    const told = status && statusIn(status);
+    if (told && named && isAtStart && !named.start) {
+      named.start = { status: told, at: performance.now() };
+    } else if (named ? !told?.modSeq || !isDeepStrictEqual(told, named.start?.status) : !isAtStart) {
       for (const each of named ? [named] : this.heard.values()) each.pushedAt = performance.now();
     }
     this.changed();
@@ -153,7 +153,7 @@ export class Listener {
     this.changed();
     const selection = await new MailboxSession(session, { mailbox, since: performance.now(), purpose: 'track' }).open();
     if (this.#isStopped) return;
-    heard.start = { sight: statusOf(selection), at: performance.now() };
+    heard.start = { status: statusOf(selection), at: performance.now() };
     session.onUnasked = (line) => {
       if (line.kind === 'status' ? line.result === 'OK' : !CHANGES.includes(line.name)) return;
       heard.pushedAt = performance.now();

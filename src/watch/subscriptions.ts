@@ -30,7 +30,7 @@ export class Subscriptions {
         end();
       };
       const withdrawals = Array.from(statuses, ([mailbox, status]) => {
-        const fields = { mailbox, since, sight: status, wake, logger: settings.logger };
+        const fields = { mailbox, since, status, wake, logger: settings.logger };
         const subscription = Object.assign(this.#byMailbox.get(mailbox) ?? {}, fields);
         this.#byMailbox.set(mailbox, subscription);
         return target.listen(subscription);

@@ -13,12 +13,10 @@ const UNTAGGED = {
   STATUS: '* STATUS INBOX (UIDVALIDITY 7 UIDNEXT 1)\r\n',
 };
 
-/** Appends over a compressed connection. The server answers with `verdict` and hangs up, and takes no other connection. */
+/** Appends over a compressed connection. The server answers with `verdict` and hangs up, and has stored nothing. */
 async function append(verdict) {
   takeLinksForSlow();
-  let connections = 0;
   const server = await listen((socket) => {
-    if (connections++ > 0) return socket.destroy();
     let [buffered, appendTag, inflater] = [''];
     const encode = (text) => (inflater ? deflateRawSync(text, { finishFlush: constants.Z_SYNC_FLUSH }) : text);
     function read(chunk) {

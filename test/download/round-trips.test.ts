@@ -87,12 +87,20 @@ describe.each(Object.entries(SIZES))('on a warm connection with a %s mailbox', (
       1,
       async ({ resolve }) => (await resolve(at('other/;UID=1'))).equals(plainMessage('other')),
     ],
-  ])('%s takes %i', async (_, roundTrips, isRight) => {
+  ])('%s takes %i', async (what, roundTrips, isRight) => {
+    if (what.includes('search')) await suite.resolver.count(mail('?SUBJECT%20plain'));
     await suite.resolver.resolve(mail('/;UID=5'));
     suite.proxy.reset();
     expect(await isRight(suite.resolver)).toBe(true);
     expect([suite.proxy.roundTrips, suite.proxy.connections]).toEqual([roundTrips, 0]);
     expect(suite.proxy.commands()[0]).toMatch(/^EXAMINE/);
+  });
+
+  test("an account's first search by a key that nearly every message matches takes one more, to check the key", async () => {
+    await suite.resolver.resolve(mail('/;UID=5'));
+    suite.proxy.reset();
+    await suite.resolver.resolve(mail('?SUBJECT%20plain'));
+    expect(suite.proxy.roundTrips).toBe(2);
   });
 });
 

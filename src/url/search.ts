@@ -69,7 +69,7 @@ export function parseSearch(bytes: string, strict: boolean, reject: Reject): Sea
   if (depth > 0) reject('the search leaves a parenthesis open; close it with ")"');
   if (tokens.length <= (startsWith(tokens, 'CHARSET') ? 2 : 0)) reject('the search has no key; add one, such as ALL');
   if (startsWith(tokens, 'RETURN')) reject('RETURN options are not part of a search program; remove them');
-  checkLineBreaks(tokens, reject);
+  if (/[\r\n]/.test(bytes)) checkLineBreaks(tokens, reject);
   return tokens;
 }
 

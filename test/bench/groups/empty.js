@@ -43,7 +43,7 @@ export default {
           await client.messageDelete(`1:${uidNext - 1}`, { uid: true });
         }),
       },
-      { rounds: 3, warmUps: 1, expected: COUNT, within: { 'imapflow batched': { limit: 12 } } },
+      { rounds: 3, warmUps: 1, expected: COUNT, within: { 'imapflow batched': { limit: 3 } } },
     );
 
     for (const times of [1, 10]) {

@@ -86,7 +86,9 @@ test('a URL outside the account is refused before anything is dialled', async ()
 
 test("a folder's name is never taken for a URL or a search", async () => {
   const { ask } = await backend();
-  const { name, urls } = await suite.mailbox([plainMessage('one')], 'Why? 100% #1;UID=2');
+  // Cyrus allows no "%" or ";" in a name.
+  const odd = suite.server.kind === 'cyrus' ? 'Why? #1' : 'Why? 100% #1;UID=2';
+  const { name, urls } = await suite.mailbox([plainMessage('one')], odd);
   const { messages } = await (await ask('GET', '/list', { folder: name })).json();
   expect(messages).toMatchObject([{ url: urls[0], folder: name }]);
   expect((await ask('GET', '/list', { folder: 'INBOX?ALL' })).status).toBe(404);
@@ -116,9 +118,10 @@ test('no request that another site can cause changes mail', async () => {
   expect((await ask('GET', '/')).headers.get('content-security-policy')).toContain("frame-ancestors 'none'");
 });
 
-test('a sync waits for mail in any folder', async () => {
+test('a sync waits for mail in any folder, or in the inbox where the server has no NOTIFY', async () => {
   const { post } = await backend();
-  const { name, url } = await suite.mailbox();
+  const inbox = { name: 'INBOX', url: `${suite.server.url}/INBOX` };
+  const { name, url } = suite.server.kind === 'cyrus' ? inbox : await suite.mailbox();
   const { state } = await (await post('/sync', {}, 'now')).json();
   const waiting = post('/sync', { wait: true }, state);
   await expect.poll(() => suite.proxy.wire(), { timeout: 30_000 }).toMatch(/ (?:NOTIFY|IDLE)/);

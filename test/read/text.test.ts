@@ -69,7 +69,7 @@ test.each([
   ['<svg><title/><style/></svg>a<xmp><b>&amp;</xmp>', 'a\n\n<b>&amp;'],
   ['<ul><li>a<br>b<ol type=i start=4><li>c</ol><li>d</ul>', '* a\n   b\n   iv. c\n * d'],
   ['<blockquote><p>a<blockquote>b</blockquote></blockquote>c', '> a\n> \n> > b\n\nc'],
-  ['<pre>a  b\n c</pre><b><div>d</b>e</div>', 'a  b\n c\n\nde'],
+  ['<pre>a  b\r\n c</pre><b><div>d</b>e</div>', 'a  b\n c\n\nde'],
   ['<span style="display:block">481516</span><span style="DISPLAY: block">10 minutes</span>', '481516\n10 minutes'],
   ['<div style="display:flex"><b>481516</b><i>10 minutes</i></div>', '481516\n10 minutes'],
   ['<span style="display:none">Sale</span>Hello', 'Sale\nHello'],

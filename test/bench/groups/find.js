@@ -102,7 +102,7 @@ export default {
           rounds: 3,
           warmUps: 1,
           expected,
-          faster: { imapflow: { limit: 3, goal: 5 }, 'imapflow on 4 connections': { limit: 1, goal: 5 } },
+          faster: { imapflow: { limit: 4, goal: 5 }, 'imapflow on 4 connections': { limit: 1.5, goal: 5 } },
         },
       );
 

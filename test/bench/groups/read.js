@@ -191,6 +191,8 @@ export default {
     await row('Read text and HTML from a mailbox of 2, which ours opens again', few.readers(2), often);
     await row('Read plain text, 20 ms', distant.readers(1), { rounds: 15, expected });
     await row('Read text and HTML, 20 ms', distant.readers(2), { rounds: 15, expected });
+    // Dovecot allows a user ten connections, and with another build beside ours these hold six.
+    await Promise.all([distant.close(), few.close()]);
 
     const title = 'Read a message with an attachment of 20 MB, loopback';
     const faster = { [PEER]: { limit: 20 } };
@@ -198,6 +200,6 @@ export default {
       const [ours, theirs] = await bytesMoved(near, raws.length);
       figure(`${title}: our share of the peer's bytes`, (100 * ours) / theirs, { unit: '%', limit: 1 });
     }
-    await Promise.all([nearby.close(), distant.close(), few.close()]);
+    await nearby.close();
   },
 };

@@ -9,7 +9,8 @@ import { listen } from '../support/proxy.js';
 import { useServer } from '../support/suite.js';
 import { documented, startWebmail } from '../support/webmail.js';
 
-const suite = useServer();
+// As shipped, Cyrus pushes once a minute, which is longer than the example's sync waits.
+const suite = useServer({ config: process.env.IMAP_SERVER === 'cyrus' ? 'imapidlepoll: 1' : '' });
 const bytesOf = async (response) => Buffer.from(await response.arrayBuffer());
 
 async function backend() {

@@ -39,7 +39,7 @@ export interface EmptyMailboxOptions extends ResolveOptions {
 export type MessageInput =
   string | Uint8Array | AsyncIterable<Uint8Array | string> | readonly (string | Uint8Array | { url: ImapUrlInput })[];
 
-const MAX_FLAGS = 100;
+export const MAX_FLAGS = 100;
 
 /** An atom, perhaps after a backslash (RFC 3501 section 9). `\Recent` is the server's to set. */
 export function isFlag(flag: unknown): flag is string {

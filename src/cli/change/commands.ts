@@ -1,11 +1,11 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { isFlag } from '../../change/options.js';
+import { SYSTEM_FLAGS } from '../../plan/flags.js';
 import { UsageError } from '../errors/failure.js';
 import { addTo, type ChangeFlags, parseCount, parseSeconds } from '../input/flag-values.js';
 import { addSearchFlags } from '../input/search-flags.js';
 
 const KINDS = ['added', 'changed', 'removed'];
-const SYSTEM_FLAGS = ['\\Seen', '\\Answered', '\\Flagged', '\\Deleted', '\\Draft'];
 const MESSAGES = 'URLs of messages, as "imap-url list --urls" gives them; - reads them from standard input';
 
 /** The subcommands that change or watch mail. Each one's code is loaded only when it runs. */

@@ -126,14 +126,12 @@ export class Restore {
         isLocal ? new OneFileError('read the Maildir', error) : error,
       );
     } finally {
-      for (const [warning, { length }] of warned) {
-        const files = warned
-          .get(warning)
-          ?.slice(0, MAX_NAMED)
-          .map(({ path }) => relative(this.#top, path));
+      for (const [warning, locals] of warned) {
+        const { length } = locals;
+        const files = locals.slice(0, MAX_NAMED).map(({ path }) => relative(this.#top, path));
         const more = length > MAX_NAMED ? `, and ${length - MAX_NAMED} more` : '';
         warn(
-          `${mailbox}: ${length} of its messages ${length > 1 ? 'were' : 'was'} ${warning}: ${files?.join(', ')}${more}.`,
+          `${mailbox}: ${length} of its messages ${length > 1 ? 'were' : 'was'} ${warning}: ${files.join(', ')}${more}.`,
           this.#flags,
         );
       }

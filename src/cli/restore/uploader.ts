@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
-import { type AppendOptions, isArrivalTime, isFlag } from '../../change/options.js';
+import { type AppendOptions, isArrivalTime, isFlag, MAX_FLAGS } from '../../change/options.js';
 import { hasCode, ImapUrlError } from '../../errors.js';
 import { DELETED, hasFlag, SYSTEM_FLAGS } from '../../plan/flags.js';
 import type { ImapMailboxUrl } from '../../url/types.js';
@@ -15,8 +15,6 @@ const GRACE = 5000;
 const PAUSE = 500;
 /** Every server takes these with a new message. */
 const COMMON_FLAGS = SYSTEM_FLAGS.filter((flag) => flag !== DELETED);
-/** The most that `append` takes. */
-const MAX_FLAGS = 100;
 const LOST = ['OUTCOME_UNKNOWN', 'CONNECTION_LOST', 'TIMEOUT', 'PROTOCOL_ERROR'];
 
 export const SENT_AGAIN = 'sent again, since an earlier try got no answer, so a slow server may come to have two';
